@@ -1,0 +1,50 @@
+"""Decentralized optimization over real MPI messages, with exact communication counts.
+
+The names in ``__all__`` are the whole public API. They load on first use, so that importing the
+package starts no MPI and leaves the number of BLAS threads open.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .api import solve
+    from .errors import InputError
+    from .methods.base import AUTO, Agent, Constants, Method
+    from .problems.custom import Objective
+    from .report.result import Result, load
+
+__version__ = "0.1.0"
+__all__ = [
+    "AUTO",
+    "Agent",
+    "Constants",
+    "InputError",
+    "Method",
+    "Objective",
+    "Result",
+    "load",
+    "solve",
+]
+
+_HOMES = {
+    "AUTO": "methods.base",
+    "Agent": "methods.base",
+    "Constants": "methods.base",
+    "InputError": "errors",
+    "Method": "methods.base",
+    "Objective": "problems.custom",
+    "Result": "report.result",
+    "load": "report.result",
+    "solve": "api",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,13 @@
+"""Array types shared by the package."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+# A SciPy CSR array. Naming its class would import scipy.sparse on every rank.
+Sparse: TypeAlias = Any
+# A two-dimensional Array or a Sparse.
+Matrix: TypeAlias = Any

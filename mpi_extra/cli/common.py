@@ -1,0 +1,40 @@
+"""What the commands that run jobs share."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..errors import ReportedError
+from ..runtime.group import Group
+from ..runtime.signals import catch_time_warning
+from ..runtime.world import LaunchError, job, load_mpi
+
+
+@contextmanager
+def command_job() -> Iterator[Group]:
+    with job() as group:
+        catch_time_warning()
+        try:
+            yield group
+        except (ReportedError, KeyboardInterrupt):
+            raise
+        except Exception:
+            if group.size == 1:
+                print("error: rank 0 failed.", file=sys.stderr)
+            raise
+        if group.library is None:
+            _mention_missing_library()
+
+
+def new_folder(kind: str) -> str:
+    """A name that jobs started in the same second do not share."""
+    return f"runs/{kind}-{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(2).hex()}"
+
+
+def _mention_missing_library() -> None:
+    try:
+        load_mpi(initialize=False)
+    except LaunchError as error:
+        print(f"note: one process needs no MPI, but mpirun would fail: {error}", file=sys.stderr)

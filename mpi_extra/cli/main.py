@@ -1,0 +1,63 @@
+"""The ``mpi-extra`` command."""
+
+import gc
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import __version__
+from ..errors import ReportedError, unknown
+from ..runtime.environment import default_to_one_thread, detect_launch
+from ..runtime.signals import catch_time_warning
+
+COMMANDS = {
+    "run": "solve one problem with one method",
+    "compare": "run methods x graphs x mu x seeds, and tabulate their costs",
+    "reproduce": "regenerate the paper's figures, the scaling study or the leaderboard",
+    "plot": "redraw saved results; needs no MPI",
+    "doctor": "check the MPI library, the launcher and the machine",
+}
+_FINALIZE_SECONDS = 120
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    command, *arguments = (sys.argv[1:] if argv is None else argv) or ["--help"]
+    default_to_one_thread()
+    catch_time_warning()
+    launch = detect_launch()
+    speaks = launch is None or launch.rank == 0
+    try:
+        if command in ("-h", "--help", "--version"):
+            if speaks:
+                print(f"mpi-extra {__version__}" if command == "--version" else _usage())
+            return 0
+        if command not in COMMANDS:
+            raise unknown("command", command, COMMANDS)
+        code: int = import_module(f".{command}", __package__).main(arguments)
+    except ReportedError as error:
+        if speaks:
+            print(f"error: {error}", file=sys.stderr, flush=True)
+        elif not error.on_all_ranks:
+            # The launcher kills every rank once one has failed, so rank 0 must get to speak first.
+            time.sleep(3)
+        code = error.exit_code
+    except KeyboardInterrupt:
+        print("interrupted.", file=sys.stderr)
+        code = 75
+    if launch is not None:
+        # All is saved by now. Should MPI's shutdown hang on a lost rank, the alarm ends this one.
+        signal.alarm(_FINALIZE_SECONDS)
+        # Spares each rank a last search for garbage.
+        gc.freeze()
+    return code
+
+
+def _usage() -> str:
+    commands = "\n".join(f"  {name:<11}{purpose}" for name, purpose in COMMANDS.items())
+    return (
+        "usage: [mpirun -n RANKS] mpi-extra COMMAND [options]\n\n"
+        "Decentralized optimization over real MPI messages, with exact communication counts.\n\n"
+        f"{commands}\n\n`mpi-extra COMMAND --help` lists a command's options."
+    )

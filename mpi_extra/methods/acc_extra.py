@@ -1,0 +1,85 @@
+"""Accelerated EXTRA: Algorithm 2 of Li and Lin (2020), Catalyst around EXTRA."""
+
+from dataclasses import dataclass, replace
+from math import ceil, log, sqrt
+from typing import ClassVar, Self
+
+from ..arrays import Array
+from .base import AUTO, Agent, Constants, Method, require_preset
+from .extra import PRACTICAL_FLOOR, extra_step
+from .momentum import next_theta
+
+
+@dataclass
+class CatalystState:
+    x: Array
+    v: Array
+    y: Array
+    last_outer_x: Array
+    theta: float
+    outer: int = 0
+    inner: int = 0
+
+
+@dataclass(frozen=True)
+class AccExtra(Method[CatalystState]):
+    """T_k steps of EXTRA on f_i + tau/2 |x - y|^2, then Nesterov's extrapolation of y.
+
+    A step is one inner iteration. ``T_k = 0`` takes the paper's rule: that of its experiments,
+    or with ``preset=theory`` that of Theorems 3 and 4 with the hidden constant set to 1.
+    """
+
+    alpha: float = AUTO
+    beta: float = AUTO
+    tau: float = AUTO
+    T_k: int = 0
+    preset: str = "experiments"
+    step_parameter: ClassVar[str] = "alpha"
+
+    def configure(self, c: Constants) -> Self:
+        require_preset(self.preset, "experiments", "theory")
+        method = self.filled(tau=max(0.0, c.L * c.gap - c.mu))
+        smoothness = c.L + method.tau
+        method = method.filled(beta=smoothness)
+        theory = self.preset == "theory"
+        method = method.filled(alpha=1 / (2 * (smoothness + method.beta) if theory else smoothness))
+        return replace(method, T_k=method.inner_steps(c, 0)) if c.mu > 0 else method
+
+    def eigenvalue_floor(self) -> float:
+        return -1.0 if self.preset == "theory" else PRACTICAL_FLOOR
+
+    def notes(self, c: Constants) -> list[str]:
+        plain = "tau = L (1 - sigma2) - mu is not positive, or is set to 0: this is plain EXTRA."
+        return [plain] if self.tau == 0 else []
+
+    def inner_steps(self, c: Constants, k: int) -> int:
+        if self.T_k or self.tau == 0:
+            return self.T_k or 1
+        if self.preset == "theory":
+            rate = (c.L + self.tau) / (c.mu + self.tau) + 1 / c.gap
+            steps = rate * log(((c.L + self.tau) / c.mu if c.mu > 0 else k + 1) / c.gap)
+        elif c.mu > 0:
+            steps = log(c.L / (c.mu * c.gap)) / (5 * c.gap)
+        else:
+            steps = log((k + 1) / c.gap) / (2 * c.gap)
+        return max(1, ceil(steps))
+
+    def start(self, agent: Agent) -> CatalystState:
+        mu = agent.constants.mu
+        theta = sqrt(mu / (mu + self.tau)) if mu > 0 else 1.0
+        return CatalystState(agent.zeros(), agent.zeros(), agent.zeros(), agent.zeros(), theta)
+
+    def step(self, agent: Agent, s: CatalystState) -> None:
+        def proximal_gradient(x: Array) -> Array:
+            total = x - s.y
+            total *= self.tau
+            total += agent.gradient(x)
+            return total
+
+        extra_step(agent, proximal_gradient, s.x, s.v, self.alpha, self.beta)
+        s.inner += 1
+        if s.inner < self.inner_steps(agent.constants, s.outer):
+            return
+        theta = s.theta if agent.constants.mu > 0 else next_theta(s.theta)
+        s.y = s.x + s.theta * (1 - s.theta) / (s.theta**2 + theta) * (s.x - s.last_outer_x)
+        s.last_outer_x, s.theta, s.outer, s.inner = s.x.copy(), theta, s.outer + 1, 0

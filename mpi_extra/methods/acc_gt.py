@@ -1,0 +1,50 @@
+"""Accelerated gradient tracking (Li and Lin, arXiv:2104.02596)."""
+
+from dataclasses import dataclass
+from math import sqrt
+from typing import ClassVar, Self
+
+from ..arrays import Array
+from .base import AUTO, Agent, Constants, Method
+from .momentum import next_theta
+
+
+@dataclass
+class AccGtState:
+    x: Array
+    z: Array
+    correction: Array
+    """W s - g(y) of the last step: adding the new gradient gives the tracker s."""
+    theta: float
+
+
+@dataclass(frozen=True)
+class AccGt(Method[AccGtState]):
+    """Nesterov's three sequences, each mixed, along a tracked average of the gradients."""
+
+    alpha: float = AUTO
+    step_parameter: ClassVar[str] = "alpha"
+
+    def configure(self, c: Constants) -> Self:
+        return self.filled(alpha=0.05 / c.L)
+
+    def eigenvalue_floor(self) -> float:
+        return 0.0
+
+    def start(self, agent: Agent) -> AccGtState:
+        mu = agent.constants.mu
+        theta = sqrt(mu * self.alpha) / 2 if mu > 0 else 1.0
+        return AccGtState(agent.zeros(), agent.zeros(), agent.zeros(), theta)
+
+    def step(self, agent: Agent, s: AccGtState) -> None:
+        mu, theta = agent.constants.mu, s.theta
+        r = mu * self.alpha / theta
+        y = theta * s.z + (1 - theta) * s.x
+        gradient = agent.gradient(y)
+        tracker = s.correction + gradient
+        agent.start_mix(r * y + s.z, s.x, tracker)
+        mixed_z, mixed_x, mixed_tracker = agent.finish_mix()
+        s.correction = mixed_tracker - gradient
+        s.z = (mixed_z - self.alpha / theta * tracker) / (1 + r)
+        s.x = theta * s.z + (1 - theta) * mixed_x
+        s.theta = theta if mu > 0 else next_theta(theta)

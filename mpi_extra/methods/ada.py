@@ -1,0 +1,48 @@
+"""Accelerated dual ascent (Uribe, Lee, Gasnikov and Nedic, arXiv:1809.00710)."""
+
+from dataclasses import dataclass, replace
+from math import ceil, log, sqrt
+from typing import Self
+
+from ..arrays import Array
+from .base import Agent, Constants
+from .dual_ascent import DualAscent, DualState
+from .momentum import momentum
+
+
+@dataclass
+class InexactDualState(DualState):
+    y: Array
+    inner: int = 0
+
+
+@dataclass(frozen=True)
+class Ada(DualAscent[InexactDualState]):
+    """Dual ascent with each local problem given T_k steps of Nesterov's method.
+
+    A step is one inner iteration. The inner loop starts from its last answer, because a cold
+    start leaves an error floor.
+    """
+
+    T_k: int = 0
+
+    def configure(self, c: Constants) -> Self:
+        method = super().configure(c)
+        kappa = method.condition_number(c)
+        return replace(method, T_k=self.T_k or max(1, ceil(sqrt(kappa) * log(kappa))))
+
+    def notes(self, c: Constants) -> list[str]:
+        costly = f"each round of ada costs {self.T_k:,} gradients; bound the run with --gradients."
+        return [costly] if self.T_k > 100 else []
+
+    def start(self, agent: Agent) -> InexactDualState:
+        return InexactDualState(x=agent.zeros(), z=agent.zeros(), u=agent.zeros(), y=agent.zeros())
+
+    def step(self, agent: Agent, s: InexactDualState) -> None:
+        c = agent.constants
+        x = s.y - (agent.gradient(s.y) + self.epsilon * s.y - s.z) / (c.L + self.epsilon)
+        s.x, s.y = x, x + momentum(self.condition_number(c)) * (x - s.x)
+        s.inner += 1
+        if s.inner == self.T_k:
+            self.ascend(agent, s)
+            s.y, s.inner = s.x.copy(), 0

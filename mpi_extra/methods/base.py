@@ -1,0 +1,120 @@
+"""What a method is, and the little that it may see."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
+
+from ..arrays import Array
+from ..errors import NotApplicableError, unknown
+
+AUTO: float = math.nan
+"""The default of a parameter that ``configure`` works out from the constants."""
+
+State = TypeVar("State")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Constants:
+    """What every agent is told before the run."""
+
+    L: float
+    """Every f_i is L-smooth."""
+    mu: float
+    """Every f_i is mu-strongly convex; may be 0."""
+    sigma2: float
+    """The second largest singular value of W."""
+    lmin: float
+    """The smallest positive eigenvalue of I - W."""
+    lmax: float
+    """The largest eigenvalue of I - W."""
+
+    @property
+    def gap(self) -> float:
+        return 1 - self.sigma2
+
+    @property
+    def chi(self) -> float:
+        return self.lmax / self.lmin
+
+
+class Agent(Protocol):
+    """All that a method can do. Arrays have one row for each agent that this rank hosts."""
+
+    @property
+    def constants(self) -> Constants: ...
+
+    def zeros(self) -> Array:
+        """A new array holding the starting point, 0."""
+
+    def gradient(self, x: Array) -> Array:
+        """The gradient of f_i at x, as a new array. Counts one gradient."""
+
+    def mix(self, x: Array) -> Array:
+        """W x, as a new array. Counts one round."""
+
+    def start_mix(self, *vectors: Array) -> None:
+        """Send the vectors, of any widths, to each neighbour in one message. Counts one round."""
+
+    def finish_mix(self) -> list[Array]:
+        """Wait for the neighbours; W times each vector given to ``start_mix``, as new arrays."""
+
+    def solve(self, z: Array, ridge: float) -> Array:
+        """The minimiser of f_i(w) + ridge/2 |w|^2 - z.w, for least squares. Counts one solve."""
+
+
+class Method(ABC, Generic[State]):
+    """A frozen dataclass of parameters, with the update rule as ``start`` and ``step``.
+
+    The state is a dataclass of arrays with one row per agent, and of numbers that are the same
+    for all agents. That is what lets any method be checkpointed.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    step_parameter: ClassVar[str | None] = None
+    """The parameter that ``--step-scale`` multiplies and ``compare --tune`` searches."""
+
+    def configure(self, constants: Constants) -> Self:
+        """This method with every AUTO parameter worked out."""
+        return self
+
+    @abstractmethod
+    def start(self, agent: Agent) -> State:
+        """The state before the first iteration."""
+
+    @abstractmethod
+    def step(self, agent: Agent, state: State) -> None:
+        """One iteration, in place, at a cost of at most one gradient."""
+
+    def output(self, state: State) -> Array:
+        """Each agent's answer so far: ``state.x`` unless overridden."""
+        answer: Array = state.x  # type: ignore[attr-defined]
+        return answer
+
+    def next_rounds(self, constants: Constants, state: State) -> int:
+        """The rounds that the next step needs, so that a run can stop inside its budget."""
+        return 1
+
+    def eigenvalue_floor(self) -> float:
+        """The method gets (I + W)/2 in place of a W that has an eigenvalue below this."""
+        return -1.0
+
+    def notes(self, constants: Constants) -> list[str]:
+        """What the user should know about the configured method."""
+        return []
+
+    def filled(self, **defaults: float) -> Self:
+        """A copy in which those of the named parameters that are AUTO take the given values."""
+        unset = {name: value for name, value in defaults.items() if math.isnan(getattr(self, name))}
+        return replace(self, **unset)
+
+
+def require_preset(preset: str, *known: str) -> None:
+    if preset not in known:
+        raise unknown("preset", preset, known)
+
+
+def require_strong_convexity(name: str, constants: Constants) -> None:
+    if constants.mu == 0:
+        raise NotApplicableError(f"{name} needs mu > 0. Give a positive --mu, or another method.")

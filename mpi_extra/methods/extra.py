@@ -1,0 +1,82 @@
+"""EXTRA in primal-dual form: Algorithm 1 of Li and Lin (2020)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import sqrt
+from typing import ClassVar, Self
+
+from ..arrays import Array
+from .base import AUTO, Agent, Constants, Method, require_preset
+
+# With alpha = 1/beta = 1/L the recurrence is stable only for eigenvalues of W above -1/3.
+PRACTICAL_FLOOR = -0.3
+
+
+@dataclass
+class ExtraState:
+    x: Array
+    v: Array
+    average: Array
+    k: int = 0
+
+
+def extra_step(
+    agent: Agent, gradient: Callable[[Array], Array], x: Array, v: Array, alpha: float, beta: float
+) -> None:
+    """One iteration on x and v, in place.
+
+    The paper updates v with W x+ and then x with the same product. Here v lags by that half
+    step, so one round serves both; at the common start the product adds nothing to v.
+    """
+    agent.start_mix(x)
+    direction = gradient(x)
+    (pull,) = agent.finish_mix()
+    pull -= x
+    pull *= beta / 2
+    v -= pull
+    direction += v
+    direction -= pull
+    direction *= alpha
+    x -= direction
+
+
+@dataclass(frozen=True)
+class Extra(Method[ExtraState]):
+    """x+ = x - alpha (g(x) + v + beta/2 (x - W x));  v+ = v + beta/2 (x+ - W x+).
+
+    Presets: ``experiments`` is the paper's practical choice; ``theory`` is Theorem 1 for mu > 0,
+    and Lemma 1 with its averaged output for mu = 0; ``original`` is the step of Shi et al.'s
+    analysis, taken as mu/L^2 for mu > 0.
+    """
+
+    alpha: float = AUTO
+    beta: float = AUTO
+    preset: str = "experiments"
+    averaged: bool = False
+    step_parameter: ClassVar[str] = "alpha"
+
+    def configure(self, c: Constants) -> Self:
+        require_preset(self.preset, "experiments", "theory", "original")
+        if self.preset == "theory":
+            method = self.filled(beta=c.L if c.mu > 0 else c.L / sqrt(c.gap))
+            method = replace(method, averaged=self.averaged or c.mu == 0)
+            return method.filled(alpha=1 / (2 * (c.L + method.beta)))
+        if self.preset == "original":
+            method = self.filled(alpha=c.mu / c.L**2 if c.mu > 0 else 1 / c.L)
+            return method.filled(beta=1 / method.alpha)
+        return self.filled(alpha=1 / c.L, beta=c.L)
+
+    def eigenvalue_floor(self) -> float:
+        return -1.0 if self.preset == "theory" else PRACTICAL_FLOOR
+
+    def start(self, agent: Agent) -> ExtraState:
+        return ExtraState(x=agent.zeros(), v=agent.zeros(), average=agent.zeros())
+
+    def step(self, agent: Agent, s: ExtraState) -> None:
+        extra_step(agent, agent.gradient, s.x, s.v, self.alpha, self.beta)
+        s.k += 1
+        if self.averaged:
+            s.average += (s.x - s.average) / s.k
+
+    def output(self, s: ExtraState) -> Array:
+        return s.average if self.averaged else s.x

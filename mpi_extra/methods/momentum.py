@@ -1,0 +1,13 @@
+"""Nesterov's coefficients."""
+
+from math import sqrt
+
+
+def next_theta(theta: float) -> float:
+    """The root r in (0, 1) of r^2 = (1 - r) theta^2."""
+    return 2 * theta / (theta + sqrt(theta**2 + 4))
+
+
+def momentum(condition_number: float) -> float:
+    root = sqrt(condition_number)
+    return (root - 1) / (root + 1)

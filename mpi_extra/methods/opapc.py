@@ -1,0 +1,32 @@
+"""OPAPC (Kovalev, Salim and Richtarik, arXiv:2006.11773)."""
+
+from dataclasses import dataclass, replace
+from math import floor, sqrt
+from typing import Self
+
+from ..arrays import Array
+from .apapc import Apapc, ApapcState
+from .base import Agent, Constants
+from .gossip import chebyshev
+from .momentum import momentum
+
+
+@dataclass(frozen=True)
+class Opapc(Apapc):
+    """APAPC with T_k rounds of Chebyshev gossip a step; it meets both lower bounds."""
+
+    T_k: int = 0
+
+    def configure(self, c: Constants) -> Self:
+        return Apapc.configure(replace(self, T_k=self.T_k or max(1, floor(sqrt(c.chi)))), c)
+
+    def next_rounds(self, c: Constants, s: ApapcState) -> int:
+        return self.T_k
+
+    def gossip_condition(self, c: Constants) -> float:
+        p = momentum(c.chi) ** self.T_k
+        return ((1 + p) / (1 - p)) ** 2
+
+    def gossip(self, agent: Agent, x: Array) -> Array:
+        p = momentum(agent.constants.chi) ** self.T_k
+        return chebyshev(agent, x, self.T_k) * ((1 + p**2) / (1 + p) ** 2)

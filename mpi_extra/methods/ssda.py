@@ -1,0 +1,18 @@
+"""The single-step dual accelerated method (Scaman et al., arXiv:1702.08704)."""
+
+from dataclasses import dataclass
+
+from .base import Agent
+from .dual_ascent import DualAscent, DualState
+
+
+@dataclass(frozen=True)
+class Ssda(DualAscent[DualState]):
+    """Dual ascent with each local problem solved exactly: counted as solves, not gradients."""
+
+    def start(self, agent: Agent) -> DualState:
+        return DualState(x=agent.zeros(), z=agent.zeros(), u=agent.zeros())
+
+    def step(self, agent: Agent, s: DualState) -> None:
+        s.x = agent.solve(s.z, self.epsilon)
+        self.ascend(agent, s)

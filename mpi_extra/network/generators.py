@@ -1,0 +1,128 @@
+"""Graphs named by a spec such as ``ring`` or ``er:0.1``."""
+
+import math
+import random
+import re
+from collections.abc import Callable
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from .graph import Graph, adjacency_of
+
+SPECS = (
+    "er:P",
+    "geometric:D",
+    "ring",
+    "path",
+    "star",
+    "complete",
+    "grid[:RxC]",
+    "torus[:RxC]",
+    "regular:K",
+    "exponential",
+)
+_NAMES = {re.split(r"[:\[]", spec)[0] for spec in SPECS}
+_MOST_DRAWS = 1000
+# Nodes and edges over all draws, so that a hopeless spec on a large graph fails in seconds.
+_MOST_DRAWN_ELEMENTS = 2_000_000
+
+_FIXED: dict[str, Callable[[int], Any]] = {
+    "ring": nx.cycle_graph,
+    "path": nx.path_graph,
+    "star": lambda m: nx.star_graph(m - 1),
+    "complete": nx.complete_graph,
+    "exponential": lambda m: nx.circulant_graph(m, [2**k for k in range((m - 1).bit_length())]),
+}
+
+
+def is_spec(text: str) -> bool:
+    return text.partition(":")[0] in _NAMES
+
+
+def default_spec(agents: int) -> str:
+    return f"er:{min(1.0, max(0.1, 2 * math.log(agents) / agents))!r}"
+
+
+def fixed_size(spec: str) -> int | None:
+    """The number of nodes, where the spec itself gives it."""
+    name, colon, shape = spec.partition(":")
+    return math.prod(_shape(spec, shape)) if colon and name in ("grid", "torus") else None
+
+
+def generate(spec: str, agents: int, seed: int) -> Graph:
+    name, colon, argument = spec.partition(":")
+    limits.require_within(agents, limits.AGENTS, "the number of agents")
+    if name in _FIXED:
+        if colon:
+            raise InputError(f"--graph {name} takes no argument; --agents sets its size.")
+        _require_few_edges(spec, agents * {"complete": agents / 2, "exponential": 20}.get(name, 1))
+        return _from_networkx(_FIXED[name](agents))
+    if name in ("grid", "torus"):
+        rows, columns = _shape(spec, argument) if colon else _squarest(agents)
+        lattice = nx.grid_2d_graph(rows, columns, periodic=name == "torus")
+        return _from_networkx(nx.convert_node_labels_to_integers(lattice, ordering="sorted"))
+    draw = _random_family(spec, agents)
+    stream, drawn, draws = random.Random(seed), 0, 0
+    while draws < _MOST_DRAWS and (drawn < _MOST_DRAWN_ELEMENTS or draws < 3):
+        graph = _from_networkx(draw(stream))
+        if graph.components().max() == 0:
+            return graph
+        drawn, draws = drawn + agents + graph.edges, draws + 1
+    raise InputError(
+        f"--graph {spec} was disconnected in all of {draws} draws on {agents:,} agents. "
+        "Choose a larger value, to get more edges."
+    )
+
+
+def _random_family(spec: str, agents: int) -> Callable[[random.Random], Any]:
+    name, _, argument = spec.partition(":")
+    try:
+        value = float(argument)
+    except ValueError:
+        value = math.nan
+    if name == "er":
+        if not 0 < value <= 1:
+            raise InputError(f"--graph {spec}: give a probability in (0, 1], as in er:0.1.")
+        _require_few_edges(spec, value * agents**2 / 2)
+        return lambda stream: nx.fast_gnp_random_graph(agents, value, seed=stream)
+    if name == "geometric":
+        if not 0 < value < math.inf:
+            raise InputError(f"--graph {spec}: give a distance above 0, as in geometric:0.3.")
+        _require_few_edges(spec, min(1, math.pi * min(value, 1) ** 2) * agents**2 / 2)
+        return lambda stream: nx.random_geometric_graph(agents, value, seed=stream)
+    if not (value.is_integer() and 0 < value < agents and value * agents % 2 == 0):
+        raise InputError(
+            f"--graph {spec}: the degree must be a whole number from 1 to {agents - 1}, and even "
+            "if the number of agents is odd."
+        )
+    _require_few_edges(spec, value * agents / 2)
+    if value > agents / 2:
+        # Pairing stubs at random hardly ever succeeds on a dense graph; its complement is sparse.
+        degree = agents - 1 - int(value)
+        return lambda stream: nx.complement(nx.random_regular_graph(degree, agents, seed=stream))
+    return lambda stream: nx.random_regular_graph(int(value), agents, seed=stream)
+
+
+def _require_few_edges(spec: str, edges: float) -> None:
+    limits.require_within(edges, limits.EDGES, f"the number of edges of {spec}", "Try regular:8.")
+
+
+def _shape(spec: str, text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"([1-9]\d{0,17})[xX]([1-9]\d{0,17})", text)):
+        raise InputError(f"--graph {spec}: give rows and columns, as in grid:4x5.")
+    return int(match[1]), int(match[2])
+
+
+def _squarest(agents: int) -> tuple[int, int]:
+    rows = max(r for r in range(1, math.isqrt(agents) + 1) if agents % r == 0)
+    return rows, agents // rows
+
+
+def _from_networkx(graph: Any) -> Graph:
+    pairs = np.array(list(graph.edges), dtype=np.intp).reshape(-1, 2)
+    positions = {str(node): (x, y) for node, (x, y) in nx.get_node_attributes(graph, "pos").items()}
+    return Graph(adjacency_of(pairs, len(graph)), positions=positions)

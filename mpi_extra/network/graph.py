@@ -1,0 +1,89 @@
+"""A simple undirected graph over agents 0 to m - 1."""
+
+import re
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from numbers import Integral
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .. import limits
+from ..arrays import Indices, Sparse
+from ..errors import InputError, listing
+
+
+@dataclass(frozen=True)
+class Graph:
+    adjacency: Sparse
+    labels: list[str] | None = None
+    """Each agent's node in the user's graph."""
+    positions: dict[str, tuple[float, float]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def agents(self) -> int:
+        return int(self.adjacency.shape[0])
+
+    @property
+    def edges(self) -> int:
+        return int(self.adjacency.nnz // 2)
+
+    def components(self) -> Indices:
+        return np.asarray(connected_components(self.adjacency, directed=False)[1])
+
+
+def adjacency_of(pairs: Indices, agents: int) -> Sparse:
+    """The 0/1 matrix of the pairs, without loops, repeats or direction."""
+    first, second = pairs[pairs[:, 0] != pairs[:, 1]].T
+    arcs = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(agents, agents))
+    adjacency = sparse.csr_array((arcs + arcs.T) > 0, dtype=float)
+    adjacency.sort_indices()
+    return adjacency
+
+
+def labelled_graph(
+    nodes: Iterable[Hashable], links: Iterable[tuple[Hashable, Hashable]], directed: bool = False
+) -> Graph:
+    """Agents follow the nodes' numeric order if all are integers, else their given order."""
+    links = list(links)
+    order = list(dict.fromkeys([*nodes, *(end for link in links for end in link)]))
+    if not order:
+        raise InputError("the graph has no nodes.")
+    limits.require_within(len(order), limits.AGENTS, "the number of nodes")
+    limits.require_within(len(links) / 2, limits.EDGES, "the number of edges")
+    if all(
+        isinstance(node, Integral) or re.fullmatch(r"[+-]?\d{1,99}", str(node)) for node in order
+    ):
+        order.sort(key=lambda node: int(str(node)))
+    agent_of = {node: agent for agent, node in enumerate(order)}
+    pairs = np.array([(agent_of[a], agent_of[b]) for a, b in links], dtype=np.intp).reshape(-1, 2)
+    adjacency = adjacency_of(pairs, len(order))
+    loops = int(np.count_nonzero(pairs[:, 0] == pairs[:, 1]))
+    repeats = len(pairs) - loops - adjacency.nnz // 2
+    folded = [
+        *([f"dropped {loops:,} self-loops"] if loops else []),
+        *([f"merged {repeats:,} parallel or reverse edges"] if repeats else []),
+        *(["made directed arcs two-way"] if directed else []),
+    ]
+    notes = (f"graph: {', '.join(folded)}.",) if folded else ()
+    return Graph(adjacency, [str(node) for node in order], notes=notes)
+
+
+def connected(graph: Graph, keep_largest: bool) -> Graph:
+    components = graph.components()
+    sizes = np.bincount(components)
+    if len(sizes) == 1:
+        return graph
+    if not keep_largest:
+        raise InputError(
+            f"the graph is disconnected: its {len(sizes):,} components have "
+            f"{listing(sorted(sizes.tolist(), reverse=True), 12)} nodes. Add edges, or keep the "
+            "largest with --largest-component."
+        )
+    kept = np.flatnonzero(components == sizes.argmax())
+    labels = [graph.labels[i] if graph.labels else str(i) for i in kept]
+    note = f"graph: kept the largest component, {len(kept):,} of {graph.agents:,} nodes."
+    adjacency = graph.adjacency[kept][:, kept].sorted_indices()
+    return Graph(adjacency, labels, graph.positions, (*graph.notes, note))

@@ -1,0 +1,81 @@
+"""The ends of the spectrum of G = I - W, in time and memory near linear for sparse graphs."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from ..arrays import Array, Sparse
+from ..errors import InputError
+from .rows import Spectrum
+
+_LARGEST_DENSE = 400
+_LANCZOS_RESTARTS = 300
+# Of the residual; an eigenvalue's error is about its square.
+_TOLERANCE = 1e-7
+_ROUNDING = 1e-13
+
+
+def spectrum_of(weights: Sparse) -> Spectrum:
+    """The spectrum, or an InputError where it breaks Assumption 2."""
+    agents = weights.shape[0]
+    if agents == 1:
+        return Spectrum(sigma2=0.0, lmin=1.0, lmax=1.0, lowest_weight=1.0)
+    gossip = sparse.csr_array(sparse.eye_array(agents) - weights)
+    if agents <= _LARGEST_DENSE:
+        # Lifts the eigenvalue 0 of the constant vector to the mean of the others.
+        lifted = gossip.toarray() + gossip.trace() / (agents - 1) / agents
+        lmin, lmax = np.linalg.eigvalsh(lifted)[[0, -1]].tolist()
+    else:
+        lmin, lmax = _sparse_ends(gossip)
+    if lmin < _ROUNDING or lmax > 2 - _ROUNDING:
+        eigenvalue = 1 - (lmin if lmin < _ROUNDING else lmax)
+        raise InputError(
+            f"W breaks Assumption 2: beside its eigenvalue 1 it has the eigenvalue "
+            f"{eigenvalue:.9g}, and all others must lie strictly between -1 and 1."
+        )
+    return Spectrum(max(abs(1 - lmin), abs(1 - lmax)), lmin, lmax, 1 - lmax)
+
+
+def _sparse_ends(gossip: Sparse) -> tuple[float, float]:
+    """Rings and grids have crowded ends, which defeat Lanczos, but they factorise cheaply.
+    Expanders are the other way round."""
+    agents = gossip.shape[0]
+    # By Gershgorin's theorem, every eigenvalue lies between these.
+    radii = abs(gossip).sum(axis=1) - abs(gossip.diagonal())
+    below = float((gossip.diagonal() - radii).min()) - 1e-12
+    above = float((gossip.diagonal() + radii).max()) + 1e-12
+    order = reverse_cuthill_mckee(sparse.csr_matrix(gossip), symmetric_mode=True)
+    rows, columns = gossip[order][:, order].nonzero()
+    narrow = np.abs(rows - columns).max() <= 3 * np.sqrt(agents)
+
+    def nearest(shift: float, side: float) -> float:
+        shifted = sparse.csc_array(side * (gossip - shift * sparse.eye_array(agents)))
+        if not narrow:
+            try:
+                width = above - below
+                flipped = _largest(lambda v: width * v - shifted @ v, agents, _LANCZOS_RESTARTS)
+                return shift + side * (width - flipped)
+            except linalg.ArpackNoConvergence:
+                pass
+        factors = linalg.splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        return shift + side / _largest(factors.solve, agents, None)
+
+    return nearest(below, 1.0), nearest(above, -1.0)
+
+
+def _largest(apply: Callable[[Array], Array], size: int, restarts: int | None) -> float:
+    """The largest eigenvalue of a symmetric operator among vectors that sum to zero."""
+
+    def projected(v: Array) -> Array:
+        image = apply(v - v.mean())
+        return np.asarray(image - image.mean())
+
+    operator = linalg.LinearOperator((size, size), projected, dtype=float)
+    start = np.random.default_rng(0).standard_normal(size)
+    values = linalg.eigsh(
+        operator, 1, which="LA", v0=start, ncv=30, maxiter=restarts, tol=_TOLERANCE
+    )[0]
+    return float(values[0])

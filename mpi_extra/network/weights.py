@@ -1,0 +1,71 @@
+"""Mixing matrices, and Assumption 2 of the paper."""
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Sparse
+from ..errors import InputError
+from .graph import Graph
+
+RULES = ("lazy-metropolis", "metropolis", "laplacian")
+# Forgives a matrix saved with six decimals; `exact_weights` then removes what is forgiven.
+_TOLERANCE = 1e-5
+
+
+def rule_weights(rule: str, graph: Graph) -> Sparse:
+    degrees = np.diff(graph.adjacency.indptr)
+    off_diagonal = graph.adjacency.copy()
+    if rule == "laplacian":
+        off_diagonal.data[:] = 1 / (1 + degrees.max())
+    else:
+        larger_degree = np.maximum(np.repeat(degrees, degrees), degrees[off_diagonal.indices])
+        off_diagonal.data[:] = 1 / (1 + larger_degree)
+    weights = _with_diagonal(off_diagonal)
+    return lazy(weights) if rule == "lazy-metropolis" else weights
+
+
+def lazy(weights: Sparse) -> Sparse:
+    """(I + W)/2, which has no negative eigenvalue."""
+    return _with_diagonal(_off_diagonal(weights) / 2)
+
+
+def check_entries(weights: Sparse, graph: Graph) -> None:
+    """The parts of Assumption 2 that single entries can break. The rest is in the spectrum."""
+    if weights.shape != (graph.agents, graph.agents):
+        rows, columns = weights.shape
+        raise InputError(f"W is {rows} x {columns}, but the graph has {graph.agents} agents.")
+
+    def refuse(wrong: Sparse, reason: str) -> None:
+        rows, columns = wrong.nonzero()
+        if len(rows):
+            i, j = int(rows[0]), int(columns[0])
+            cause = reason.format(i=i, j=j, mirrored=weights[j, i])
+            raise InputError(f"W breaks Assumption 2: W[{i}, {j}] = {weights[i, j]:g}, {cause}.")
+
+    not_finite = weights.copy()
+    not_finite.data = ~np.isfinite(weights.data)
+    refuse(not_finite, "which is not finite")
+    refuse(abs(weights - weights.T) > _TOLERANCE, "but W[{j}, {i}] = {mirrored:g}: not symmetric")
+    support = (_off_diagonal(weights) != 0).astype(float)
+    refuse(support > graph.adjacency, "but agents {i} and {j} are not neighbours")
+    refuse(support < graph.adjacency, "but agents {i} and {j} are neighbours")
+    refuse(sparse.diags_array(1.0 * (weights.diagonal() == 0)), "but the diagonal must not be 0")
+    sums = weights.sum(axis=1)
+    wrong = np.flatnonzero(np.abs(sums - 1) > _TOLERANCE)
+    if len(wrong):
+        row = wrong[0]
+        raise InputError(f"W breaks Assumption 2: row {row} sums to {sums[row]:.9g}, not to 1.")
+
+
+def exact_weights(weights: Sparse) -> Sparse:
+    """Symmetric with unit row sums to the last digit, or EXTRA would drift from the optimum."""
+    return _with_diagonal(_off_diagonal(weights + weights.T) / 2)
+
+
+def _off_diagonal(weights: Sparse) -> Sparse:
+    return sparse.csr_array(sparse.triu(weights, 1) + sparse.tril(weights, -1))
+
+
+def _with_diagonal(off_diagonal: Sparse) -> Sparse:
+    diagonal = sparse.diags_array(1 - off_diagonal.sum(axis=1))
+    return sparse.csr_array(off_diagonal + diagonal).sorted_indices()

@@ -1,0 +1,1 @@
+"""From options to what each rank needs, with all input checked before any iteration."""

@@ -1,0 +1,100 @@
+"""From a data set to each agent's shard.
+
+A source is one file or pair of arrays. Rank 0 holds the only one, or with ``{agent}`` in the name
+each rank holds those of its agents. Either way the ranks agree on one encoding from summaries,
+and each encodes what it holds.
+"""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Indices
+from ..errors import InputError
+from ..options import Options
+from ..problems.linear import Shard, linear_block
+from ..problems.losses import make_loss
+from ..problems.partition import partition
+from ..problems.preparation import Moments, Source, agree_on_encoding
+from ..runtime.group import Group
+from .problem import Problem, require_room
+
+_PLACEHOLDER = "{agent}"
+
+
+def data_problem(group: Group, options: Options, hosted: Indices, agents: int) -> Problem:
+    path = group.broadcast(options.data if isinstance(options.data, str) else None)
+    per_agent = path is not None and _PLACEHOLDER in path
+    holders = hosted.tolist() if per_agent else [0] if group.rank == 0 else []
+    sources = group.together(lambda: {i: _read(options, path, i, per_agent) for i in holders})
+    encoding = group.merged(
+        {i: source.outline(options.loss) for i, source in sources.items()},
+        lambda parts: agree_on_encoding(_in_order(parts), options),
+    )
+    group.together(lambda: require_room(len(hosted), encoding.dim))
+    shards = group.together(lambda: {i: encoding.apply(source) for i, source in sources.items()})
+    digests = _in_order(group.gather({i: _digest(shard) for i, shard in shards.items()}))
+    scaling = None
+    if options.standardize:
+        moments = {i: Moments.of(shard.features) for i, shard in shards.items()}
+        scaling = group.merged(moments, lambda parts: Moments.scaling(_in_order(parts), encoding))
+    shards = {i: encoding.finish(shard, scaling) for i, shard in shards.items()}
+    if per_agent:
+        mine = list(shards.values())
+    else:
+        split = group.kept_on_root(lambda: _split(options, shards[0], sources[0], agents))
+        everyone = group.gather(hosted)
+        mine = group.scatter(lambda rank: [_take(shards[0], split[i]) for i in everyone[rank]])
+        digests += [rows.astype("<i8").tobytes() for rows in (split if group.rank == 0 else ())]
+    loss = make_loss(options.loss, options.huber_delta)
+    block = group.together(lambda: linear_block(mine, loss, options.ridge))
+    sizes = [size for part in group.gather([len(s.targets) for s in mine]) for size in part]
+    problem = Problem(block, {"source": path or "arrays", "loss": options.loss})
+    if group.rank == 0:
+        problem.description |= {"rows": sum(sizes), "rows_per_agent": [min(sizes), max(sizes)]}
+        problem.description |= encoding.description(scaling)
+        problem.fingerprints["the data"] = hashlib.sha256(b"".join(digests)).hexdigest()
+        problem.notes += encoding.notes
+        if empty := sizes.count(0):
+            problem.notes.append(f"{empty} agents have no rows: they hold only the ridge term.")
+    return problem
+
+
+def _read(options: Options, path: str | None, agent: int, per_agent: bool) -> Source:
+    from ..readers.data import read_source, source_from_arrays
+
+    if per_agent and options.partition != "contiguous":
+        raise InputError(
+            "with {agent} in --data the files are the partition: leave --partition out."
+        )
+    if path is not None:
+        return read_source(Path(path.replace(_PLACEHOLDER, str(agent))), options)
+    pair: Any = options.data
+    return source_from_arrays("data", pair[0], pair[1], options)
+
+
+def _in_order(parts: list[dict[int, Any]]) -> list[Any]:
+    """By agent, so that sums round alike for any number of ranks."""
+    merged = {agent: value for part in parts for agent, value in part.items()}
+    return [merged[agent] for agent in sorted(merged)]
+
+
+def _split(options: Options, whole: Shard, source: Source, agents: int) -> list[Indices]:
+    groups = None if source.groups is None else np.unique(source.groups, return_inverse=True)[1]
+    return partition(options.partition, whole.targets, groups, agents, options.seed)
+
+
+def _take(whole: Shard, rows: Indices) -> Shard:
+    return Shard(whole.features[rows], whole.targets[rows])
+
+
+def _digest(shard: Shard) -> bytes:
+    features = shard.features
+    dense = isinstance(features, np.ndarray)
+    parts = [features] if dense else [features.data, features.indices, features.indptr]
+    digest = hashlib.sha256()
+    for part in (*parts, shard.targets):
+        digest.update(np.ascontiguousarray(part, dtype="<f8").reshape(-1).data)
+    return digest.digest()

@@ -1,0 +1,127 @@
+"""From --method and --set to a configured method."""
+
+import math
+import re
+from dataclasses import MISSING, fields, is_dataclass, replace
+from typing import Any, cast
+
+from ..errors import InputError, unknown
+from ..methods import METHODS, built_in
+from ..methods.base import Constants, Method
+from ..network.rows import Spectrum
+from ..options import Options
+from ..validation import real_number, whole_number
+
+# Not parameters of one method, but what any method is told about the problem.
+_TOLD = ("L", "mu")
+_POSITIVE = ("alpha", "beta", "beta0", "eta", "L")
+
+
+class MethodRequest:
+    """A method and its settings, checked as far as they can be before L is known."""
+
+    def __init__(self, options: Options) -> None:
+        self._method = resolve_method(options.method)
+        self._built_in = isinstance(options.method, str) and options.method in METHODS
+        self._step_scale = options.step_scale
+        self.name: str = options.method if self._built_in else type(self._method).__name__
+        self._defaults = {f.name: getattr(self._method, f.name) for f in fields(self._method)}
+        names = {name.lower(): name for name in (*_TOLD, *self._defaults)}
+        self._settings = {}
+        for given, value in options.parameters.items():
+            name = given if given in self._defaults else names.get(str(given).lower())
+            if name is None:
+                raise unknown(f"parameter of {self.name}:", given, [*self._defaults, *_TOLD])
+            self._settings[name] = value
+            self._parsed(name, value, 1.0)
+        if self._step_scale != 1 and self._method.step_parameter is None:
+            raise InputError(f"{self.name} has no step size for --step-scale to multiply.")
+
+    def configured(self, L: float, mu: float, spectrum: Spectrum) -> tuple[Method[Any], Constants]:
+        settings = {name: self._parsed(name, value, L) for name, value in self._settings.items()}
+        told = {
+            name: settings.pop(name) for name in _TOLD if name in settings.keys() - self._defaults
+        }
+        constants = Constants(
+            L=told.get("L", L),
+            mu=told.get("mu", mu),
+            sigma2=spectrum.sigma2,
+            lmin=spectrum.lmin,
+            lmax=spectrum.lmax,
+        )
+        if constants.mu > constants.L:
+            raise InputError(f"mu = {constants.mu:g} cannot exceed L = {constants.L:g}.")
+        method = replace(self._method, **settings).configure(constants)
+        if not isinstance(method, Method):
+            raise InputError(f"{self.name}.configure must return the method, not {method!r}.")
+        if self._step_scale != 1 and (step := method.step_parameter):
+            method = replace(method, **{step: getattr(method, step) * self._step_scale})
+        for field in fields(method):
+            value = getattr(method, field.name)
+            if isinstance(value, float) and math.isnan(value):
+                raise InputError(f"{self.name} left {field.name} open: give --set {field.name}=X.")
+        return method, constants
+
+    def fingerprints(self) -> dict[str, Any]:
+        if self._built_in:
+            return {}
+        from ..plugins import code_digest
+
+        return {
+            "the method's code": code_digest(type(self._method)),
+            "the method's parameters": repr(self._defaults),
+        }
+
+    def _parsed(self, name: str, value: Any, L: float) -> Any:
+        default = self._defaults.get(name, 0.0)
+        label = f"--set {name}"
+        if isinstance(default, str):
+            return str(value)
+        if isinstance(default, bool):
+            if str(value).lower() not in ("true", "false"):
+                raise InputError(f"{label} must be true or false, not {value!r}.")
+            return str(value).lower() == "true"
+        number = _number(value, L) if isinstance(value, str) else value
+        if isinstance(default, int):
+            return whole_number(label, number, 0)
+        if self._built_in or name in _TOLD:
+            return real_number(label, number, may_be_zero=name not in _POSITIVE)
+        if isinstance(number, str):
+            raise InputError(f"{label} must be a number such as 0.1 or 0.5/L, not {value!r}.")
+        return number
+
+
+def resolve_method(method: Any) -> Method[Any]:
+    """The method for a name, a ``file.py:Name``, a class or an instance."""
+    if isinstance(method, str):
+        if method in METHODS:
+            return built_in(method)()
+        if ":" not in method and not method.endswith(".py"):
+            raise unknown("method", method, [*METHODS, "FILE.py:Name"])
+        from ..plugins import load_plugin
+
+        method = load_plugin(method)
+    cls = method if isinstance(method, type) else type(method)
+    if not issubclass(cls, Method) or not is_dataclass(cls):
+        raise InputError(f"{cls.__name__} must be a @dataclass that subclasses mpi_extra.Method.")
+    if cls.__abstractmethods__:
+        raise InputError(
+            f"{cls.__name__} must define {' and '.join(sorted(cls.__abstractmethods__))}."
+        )
+    if isinstance(method, Method):
+        return method
+    for field in fields(cls):
+        if field.default is MISSING and field.default_factory is MISSING:
+            raise InputError(f"{cls.__name__}.{field.name} needs a default, such as AUTO.")
+    return cast(Method[Any], cls())
+
+
+def _number(text: str, L: float) -> float | str:
+    """A number, alone or as X/L or X*L; the text itself if it is none of these."""
+    match = re.fullmatch(r"(.+?)\s*([*/])\s*L", "1*L" if text.strip() == "L" else text.strip())
+    try:
+        if match is None:
+            return float(text)
+        return float(match[1]) / L if match[2] == "/" else float(match[1]) * L
+    except ValueError:
+        return text

@@ -1,0 +1,69 @@
+"""Building a user's objectives, each on the rank that owns it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..arrays import Indices
+from ..errors import InputError
+from ..options import Options
+from ..plugins import describe_exception, load_plugin
+from ..problems.custom import CustomBlock, Objective
+from ..problems.inspection import inspect_objective, probe_points
+from ..runtime.group import Group
+from .problem import Problem, require_room
+
+
+def custom_problem(group: Group, options: Options, hosted: Indices, agents: int) -> Problem:
+    make = group.together(lambda: _factory(options.problem))
+    built = group.together(
+        lambda: {agent: _build(make, agent, agents) for agent in hosted.tolist()}
+    )
+    objectives = {agent: objective for agent, (objective, _) in built.items()}
+    dim = group.merged({agent: o.dim for agent, o in objectives.items()}, _common_dimension)
+    group.together(lambda: require_room(len(hosted), dim))
+    block = CustomBlock(objectives, max(L for _, L in built.values()), options.ridge)
+    name = options.problem if isinstance(options.problem, str) else getattr(make, "__name__", "own")
+    problem = Problem(block, {"source": name, "loss": "own objective"})
+
+    # Code cannot be hashed together with the data that it reads, so its values stand for both.
+    points = probe_points(dim)
+    reports = {
+        agent: (objective.L is None, [float(objective.value(x.copy())) for x in points])
+        for agent, objective in objectives.items()
+    }
+    everyone = {agent: report for part in group.gather(reports) for agent, report in part.items()}
+    values = [value for agent in sorted(everyone) for value in everyone[agent][1]]
+    problem.fingerprints["the objective or its data"] = values
+    if any(estimated for estimated, _ in everyone.values()):
+        problem.notes.append(
+            "L is estimated from the curvature near 0. If it grows further out, give Objective's L."
+        )
+    return problem
+
+
+def _factory(problem: Any) -> Callable[[int, int], Any]:
+    make = load_plugin(problem) if isinstance(problem, str) else problem
+    if not callable(make):
+        raise InputError("the problem must be a function make(agent, agents) -> Objective.")
+    return make  # type: ignore[no-any-return]
+
+
+def _build(make: Callable[[int, int], Any], agent: int, agents: int) -> tuple[Objective, float]:
+    try:
+        objective = make(agent, agents)
+        return objective, inspect_objective(objective)
+    except InputError as error:
+        raise InputError(f"agent {agent}: {error}") from error
+    except Exception as error:
+        cause = describe_exception(error)
+        raise InputError(
+            f"agent {agent}: building or trying its objective raised {cause}"
+        ) from error
+
+
+def _common_dimension(parts: list[dict[int, int]]) -> int:
+    dims = {agent: dim for part in parts for agent, dim in part.items()}
+    for agent, dim in sorted(dims.items()):
+        if dim != dims[0]:
+            raise InputError(f"agent {agent} has dim = {dim}, but agent 0 has dim = {dims[0]}.")
+    return dims[0]

@@ -1,0 +1,69 @@
+"""From the options to the objectives that a rank hosts."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .. import limits
+from ..arrays import Indices
+from ..errors import InputError
+from ..options import Options
+from ..problems.base import Block
+from ..problems.linear import linear_block
+from ..problems.losses import make_loss
+from ..runtime.group import Group
+
+
+@dataclass
+class Problem:
+    block: Block
+    # These three are whole on rank 0 only.
+    description: dict[str, Any]
+    fingerprints: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    L: float = 0.0
+    mu: float = 0.0
+
+
+def build_problem(group: Group, options: Options, hosted: Indices, agents: int) -> Problem:
+    # In a script, rank 0 alone may hold the data.
+    if group.broadcast(options.data is not None):
+        from .data import data_problem
+
+        problem = data_problem(group, options, hosted, agents)
+    elif options.problem is not None:
+        from .objectives import custom_problem
+
+        problem = custom_problem(group, options, hosted, agents)
+    else:
+        problem = group.together(lambda: _synthetic_problem(options, hosted))
+    block = problem.block
+    problem.L, problem.mu = group.merged((block.smoothness, block.convexity), _common_constants)
+    problem.description["dim"] = block.dim
+    return problem
+
+
+def require_room(hosted: int, numbers_per_agent: int) -> None:
+    limits.require_within(
+        hosted * numbers_per_agent,
+        limits.DENSE_ENTRIES,
+        "the size of one rank's arrays",
+        "Use more ranks, fewer agents or a smaller problem.",
+    )
+
+
+def _synthetic_problem(options: Options, hosted: Indices) -> Problem:
+    from ..problems.synthetic import paper_shards
+
+    require_room(len(hosted), options.dim * options.samples)
+    as_classes = options.loss == "logistic"
+    shards = paper_shards(hosted.tolist(), options.dim, options.samples, options.seed, as_classes)
+    block = linear_block(shards, make_loss(options.loss, options.huber_delta), options.ridge)
+    rows = [options.samples] * 2
+    return Problem(block, {"source": "synthetic", "loss": options.loss, "rows_per_agent": rows})
+
+
+def _common_constants(constants: list[tuple[float, float]]) -> tuple[float, float]:
+    smoothness = max(L for L, _ in constants)
+    if not 0 < smoothness < float("inf"):
+        raise InputError(f"L is {smoothness:g}: the objective has no curvature to set a step by.")
+    return smoothness, min(mu for _, mu in constants)

@@ -1,0 +1,73 @@
+"""Loading a user's method or objective from ``file.py:Name`` or ``package.module:Name``."""
+
+import sys
+import traceback
+import zlib
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from .errors import InputError, unknown
+
+
+def load_plugin(spec: str) -> Any:
+    source, _, name = spec.rpartition(":")
+    if not source or not name.isidentifier():
+        raise InputError(f"{spec!r} must name a file and an object in it, as in my.py:Name.")
+    try:
+        module = _run_file(Path(source)) if source.endswith(".py") else import_module(source)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{source} failed to load: {describe_exception(error)}") from error
+    if not hasattr(module, name):
+        defined = (
+            key
+            for key, value in vars(module).items()
+            if getattr(value, "__module__", None) == module.__name__
+        )
+        raise unknown(f"name in {source}:", name, defined)
+    return getattr(module, name)
+
+
+def describe_exception(error: BaseException) -> str:
+    """One line for an exception from a user's code, with the place that raised it."""
+    frames = [
+        f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith("<")
+    ]
+    place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if len(frames) > 2 else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def code_digest(cls: type) -> str | None:
+    """A checksum of a class's code, blind to comments and layout; None without a source file."""
+    import ast
+    import inspect
+    import textwrap
+
+    try:
+        code = ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(cls))))
+    except (OSError, TypeError, SyntaxError):
+        return None
+    return f"{zlib.crc32(code.encode()):08x}"
+
+
+def _run_file(path: Path) -> ModuleType:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file.")
+    source = path.read_bytes()
+    # Named by content, so that a file edited in a notebook is loaded anew.
+    name = f"_mpi_extra_plugin_{zlib.crc32(bytes(path.resolve()) + source):08x}"
+    if name not in sys.modules:
+        module = ModuleType(name)
+        module.__file__ = str(path.resolve())
+        # As for a script, the file may import its neighbours.
+        sys.path.append(str(path.resolve().parent))
+        sys.modules[name] = module
+        try:
+            exec(compile(source, module.__file__, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]

@@ -1,0 +1,46 @@
+"""The objectives of the agents that one rank hosts."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import NotApplicableError
+
+
+class Block(ABC):
+    """``gradient`` and ``solve`` serve methods, a row per agent. The totals serve the monitor:
+    they are sums over the hosted agents at one common point."""
+
+    dim: int
+    smoothness: float
+    """The largest L_i here."""
+    convexity: float
+    """The smallest mu_i here."""
+    fault: str | None = None
+    """What a user's function did wrong mid-run, kept until all ranks can stop together."""
+
+    @abstractmethod
+    def gradient(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def total_value(self, point: Array) -> float: ...
+
+    @abstractmethod
+    def total_gradient(self, point: Array) -> Array: ...
+
+    @abstractmethod
+    def total_hessian_product(self, point: Array, direction: Array) -> Array: ...
+
+    def total_hessian(self, point: Array) -> Array:
+        return np.array([self.total_hessian_product(point, unit) for unit in np.eye(self.dim)])
+
+    def total_hessian_diagonal(self, point: Array) -> Array:
+        """Used only to precondition, so a constant will do where the diagonal is unknown."""
+        return np.ones(self.dim)
+
+    def solve(self, z: Array, ridge: float) -> Array:
+        raise NotApplicableError(
+            "this method solves each agent's problem exactly, which is possible for the built-in "
+            "least-squares loss only. Use --method ada in place of ssda."
+        )

@@ -1,0 +1,175 @@
+"""f_i(x) = the sum of a loss over agent i's rows + mu/2 |x|^2, on dense or sparse rows.
+
+Each agent's gradient takes the same floating-point steps whichever agents share its rank, so
+iterates do not depend on the number of ranks.
+"""
+
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array, Indices, Matrix
+from ..errors import InputError, NotApplicableError
+from .base import Block
+from .losses import LeastSquares, Loss
+
+_LARGEST_DENSE_GRAM = 400
+
+
+class Shard(NamedTuple):
+    """One agent's rows."""
+
+    features: Matrix
+    targets: Array
+
+
+def linear_block(shards: list[Shard], loss: Loss, mu: float) -> Block:
+    dense = isinstance(shards[0].features, np.ndarray)
+    return DenseBlock(shards, loss, mu) if dense else SparseBlock(shards, loss, mu)
+
+
+class LinearBlock(Block):
+    """What dense and sparse rows share; `rows` and `targets` stack all the hosted shards."""
+
+    def __init__(self, shards: list[Shard], rows: Matrix, targets: Array, loss: Loss, mu: float):
+        self.dim = rows.shape[1]
+        largest = max(_squared_norm(shard.features) for shard in shards)
+        self.smoothness = loss.largest_curvature * largest + mu
+        self.convexity = mu
+        self._shards, self._rows, self._targets, self._loss = shards, rows, targets, loss
+        self._total_ridge = mu * len(shards)
+        self._factors: tuple[Array, Array, Array] | None = None
+
+    def total_value(self, point: Array) -> float:
+        losses = self._loss.value(self._rows @ point, self._targets)
+        return float(losses.sum() + self._total_ridge / 2 * (point @ point))
+
+    def total_gradient(self, point: Array) -> Array:
+        slopes = self._loss.slope(self._rows @ point, self._targets)
+        return np.asarray(self._rows.T @ slopes + self._total_ridge * point)
+
+    def total_hessian_product(self, point: Array, direction: Array) -> Array:
+        weighted = self._curvatures(point) * (self._rows @ direction)
+        return np.asarray(self._rows.T @ weighted + self._total_ridge * direction)
+
+    def total_hessian(self, point: Array) -> Array:
+        hessian = _dense(self._rows.T @ (self._rows * self._curvatures(point)[:, None]))
+        hessian[np.diag_indices(self.dim)] += self._total_ridge
+        return hessian
+
+    def total_hessian_diagonal(self, point: Array) -> Array:
+        squares = self._rows * self._rows
+        return np.asarray(squares.T @ self._curvatures(point) + self._total_ridge)
+
+    def solve(self, z: Array, ridge: float) -> Array:
+        if not isinstance(self._loss, LeastSquares):
+            return super().solve(z, ridge)
+        if self._factors is None:
+            self._factors = self._factorise()
+        basis, singular, projected_targets = self._factors
+        mu = self.convexity + ridge
+        inside = basis @ z[:, :, None]
+        # Within the span of its rows an agent has curvature s^2 + mu, and outside it only mu.
+        within = (singular * projected_targets + inside) / (singular**2 + mu) - inside / mu
+        return np.asarray(z / mu + (within.transpose(0, 2, 1) @ basis)[:, 0])
+
+    def _curvatures(self, point: Array) -> Array:
+        return self._loss.curvature(self._rows @ point, self._targets)
+
+    def _factorise(self) -> tuple[Array, Array, Array]:
+        """Each agent's thin SVD, padded with zeros to a common rank."""
+        most_rows = max(len(shard.targets) for shard in self._shards)
+        if len(self._shards) * most_rows * self.dim > limits.DENSE_ENTRIES // 10:
+            raise NotApplicableError("the data is too large for exact local solves; try ada.")
+        shape = (len(self._shards), min(most_rows, self.dim))
+        basis = np.zeros((*shape, self.dim))
+        singular, projected = np.zeros((*shape, 1)), np.zeros((*shape, 1))
+        for i, shard in enumerate(self._shards):
+            left, values, right = np.linalg.svd(_dense(shard.features), full_matrices=False)
+            basis[i, : len(values)] = right
+            singular[i, : len(values), 0] = values
+            projected[i, : len(values), 0] = shard.targets @ left
+        return basis, singular, projected
+
+
+class DenseBlock(LinearBlock):
+    """Agents with equally many rows form a batch, served by two stacked products."""
+
+    def __init__(self, shards: list[Shard], loss: Loss, mu: float) -> None:
+        order = sorted(range(len(shards)), key=lambda i: len(shards[i].targets))
+        rows = np.ascontiguousarray(np.concatenate([shards[i].features for i in order]))
+        targets = np.concatenate([shards[i].targets for i in order])
+        self._batches: list[tuple[Indices, Array, Array]] = []
+        views = list(shards)
+        start = 0
+        for height, batch in groupby(order, key=lambda i: len(shards[i].targets)):
+            members = np.array(list(batch))
+            span = slice(start, start + height * len(members))
+            stack = rows[span].reshape(len(members), height, rows.shape[1])
+            self._batches.append((members, stack, targets[span].reshape(len(members), height, 1)))
+            for member, features in zip(members, stack, strict=True):
+                views[member] = Shard(features, shards[member].targets)
+            start = span.stop
+        super().__init__(views, rows, targets, loss, mu)
+
+    def gradient(self, x: Array) -> Array:
+        if len(self._batches) == 1:
+            _, stack, targets = self._batches[0]
+            gradient = self._batch_gradient(stack, targets, x)
+        else:
+            gradient = np.empty(x.shape)
+            for members, stack, targets in self._batches:
+                gradient[members] = self._batch_gradient(stack, targets, x[members])
+        if self.convexity:
+            gradient += self.convexity * x
+        return gradient
+
+    def _batch_gradient(self, stack: Array, targets: Array, x: Array) -> Array:
+        slopes = self._loss.slope(stack @ x[:, :, None], targets)
+        return (slopes.transpose(0, 2, 1) @ stack)[:, 0]
+
+
+class SparseBlock(LinearBlock):
+    """One block-diagonal matrix serves all the hosted agents, in memory linear in its nonzeros."""
+
+    def __init__(self, shards: list[Shard], loss: Loss, mu: float) -> None:
+        from scipy import sparse
+
+        rows = sparse.csr_array(sparse.vstack([shard.features for shard in shards], format="csr"))
+        offsets = np.arange(len(shards), dtype=np.int64) * rows.shape[1]
+        columns = rows.indices + np.repeat(offsets, [shard.features.nnz for shard in shards])
+        shape = (rows.shape[0], len(shards) * rows.shape[1])
+        self._diagonal = sparse.csr_array((rows.data, columns, rows.indptr), shape=shape)
+        self._transposed = self._diagonal.T
+        super().__init__(shards, rows, np.concatenate([s.targets for s in shards]), loss, mu)
+
+    def gradient(self, x: Array) -> Array:
+        slopes = self._loss.slope(self._diagonal @ x.ravel(), self._targets)
+        gradient: Array = (self._transposed @ slopes).reshape(x.shape)
+        if self.convexity:
+            gradient += self.convexity * x
+        return gradient
+
+
+def _dense(matrix: Matrix) -> Array:
+    return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
+
+
+def _squared_norm(features: Matrix) -> float:
+    """The largest eigenvalue of A^T A."""
+    wide = features if features.shape[0] <= features.shape[1] else features.T
+    size = wide.shape[0]
+    largest = abs(wide).max() if size else 0
+    if largest == 0:
+        return 0.0
+    if largest > 1e100:
+        raise InputError(f"a feature of size {largest:g} is too large to square: rescale the data.")
+    if size <= _LARGEST_DENSE_GRAM:
+        return float(np.linalg.eigvalsh(_dense(wide @ wide.T))[-1])
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    gram = LinearOperator((size, size), lambda v: wide @ (wide.T @ v), dtype=float)
+    start = np.random.default_rng(0).standard_normal(size)
+    return float(eigsh(gram, k=1, which="LA", v0=start, tol=1e-12, return_eigenvectors=False)[0])

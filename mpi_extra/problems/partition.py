@@ -1,0 +1,76 @@
+"""Dealing the rows of one data set to agents."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from ..errors import InputError, unknown
+
+RULES = ("contiguous", "shuffle", "sorted", "dirichlet:A", "column:NAME")
+_MOST_CLASSES = 20
+_QUANTILE_BINS = 10
+
+
+def group_column(rule: str) -> str | None:
+    """The NAME of ``column:NAME``."""
+    return rule.removeprefix("column:") if rule.startswith("column:") else None
+
+
+def partition(
+    rule: str, targets: Array, groups: Indices | None, agents: int, seed: int
+) -> list[Indices]:
+    """The row numbers of each agent."""
+    random = np.random.default_rng([seed, 2])
+    if groups is not None:
+        return _by_group(groups, agents, rule)
+    if rule == "contiguous":
+        return np.array_split(np.arange(len(targets)), agents)
+    if rule == "shuffle":
+        return np.array_split(random.permutation(len(targets)), agents)
+    if rule == "sorted":
+        return np.array_split(np.argsort(targets, kind="stable"), agents)
+    if rule.startswith("dirichlet:"):
+        return _dirichlet(_concentration(rule), targets, agents, random)
+    raise unknown("partition", rule, RULES)
+
+
+def _concentration(rule: str) -> float:
+    try:
+        concentration = float(rule.removeprefix("dirichlet:"))
+    except ValueError:
+        concentration = math.nan
+    if not 0 < concentration < math.inf:
+        raise InputError(f"--partition {rule}: A must be a number above 0, as in dirichlet:0.5.")
+    return concentration
+
+
+def _dirichlet(
+    concentration: float, targets: Array, agents: int, random: np.random.Generator
+) -> list[Indices]:
+    """Each class, or each tenth of a continuous target, is shared out in random proportions."""
+    values, classes = np.unique(targets, return_inverse=True)
+    if len(values) > _MOST_CLASSES:
+        edges = np.quantile(targets, np.linspace(0, 1, _QUANTILE_BINS + 1)[1:-1])
+        classes = np.searchsorted(edges, targets)
+    owners = np.empty(len(targets), dtype=np.intp)
+    for label in np.unique(classes):
+        rows = np.flatnonzero(classes == label)
+        shares = random.dirichlet(np.full(agents, concentration))
+        owners[rows] = random.choice(agents, size=len(rows), p=shares)
+    return _rows_of(owners, agents)
+
+
+def _by_group(groups: Indices, agents: int, rule: str) -> list[Indices]:
+    """Groups stay whole, and go to the agents in turn."""
+    count = int(groups.max()) + 1
+    if count < agents:
+        raise InputError(
+            f"--partition {rule} gives {count} groups for {agents} agents. Use --agents {count}."
+        )
+    return _rows_of(groups % agents, agents)
+
+
+def _rows_of(owners: Indices, agents: int) -> list[Indices]:
+    ends = np.cumsum(np.bincount(owners, minlength=agents))
+    return np.split(np.argsort(owners, kind="stable"), ends[:-1])

@@ -1,0 +1,249 @@
+"""From rows as they were read to rows of numbers: labels, categories, scaling and intercept."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array, Matrix
+from ..errors import InputError, listing
+from ..options import Options
+from .linear import Shard
+
+# From this density on, dense rows are faster, and at most a few times larger than the nonzeros.
+_DENSE_FROM = 0.15
+_MOST_NAMES_RECORDED = 100_000
+
+
+class Outline(NamedTuple):
+    """What the ranks must know of a source to agree on an encoding. It holds no row."""
+
+    name: str
+    columns: list[str] | None
+    target: str | None
+    shape: tuple[int, int]
+    nonzeros: int | None
+    """None for dense features."""
+    open_width: bool
+    uses_index_zero: bool
+    labels: list[Any]
+    categories: dict[str, list[str]]
+    notes: list[str]
+
+
+@dataclass
+class Source:
+    """The rows of one file, with numeric features apart from text."""
+
+    name: str
+    features: Matrix
+    targets: Any
+    """Numbers, or text for class labels."""
+    columns: list[str] | None = None
+    target: str | None = None
+    categorical: dict[str, Any] = field(default_factory=dict)
+    groups: Any = None
+    open_width: bool = False
+    """LIBSVM: column j holds index j, and other files may reach higher."""
+    notes: list[str] = field(default_factory=list)
+
+    def outline(self, loss: str) -> Outline:
+        sparse = not isinstance(self.features, np.ndarray)
+        return Outline(
+            self.name,
+            self.columns,
+            self.target,
+            self.features.shape,
+            self.features.nnz if sparse else None,
+            self.open_width,
+            self.open_width and bool((self.features.indices == 0).any()),
+            np.unique(self.targets)[:50].tolist() if loss == "logistic" else [],
+            {name: np.unique(cells).tolist() for name, cells in self.categorical.items()},
+            self.notes,
+        )
+
+
+class Scaling(NamedTuple):
+    mean: Array
+    scale: Array
+
+
+@dataclass
+class Encoding:
+    columns: list[str] | None
+    target: str | None
+    width: int
+    first_index: int
+    classes: list[Any] | None
+    categories: dict[str, list[str]]
+    centre: bool
+    keep_sparse: bool
+    intercept: bool
+    notes: list[str]
+
+    @property
+    def dim(self) -> int:
+        return self.width + sum(map(len, self.categories.values())) + self.intercept
+
+    def apply(self, source: Source) -> Shard:
+        features = source.features
+        if not len(source.targets):
+            return Shard(self._no_rows(), np.zeros(0))
+        if source.open_width:
+            features.resize((features.shape[0], self.width + self.first_index))
+            features = features[:, self.first_index :]
+        elif source.columns != self.columns and source.columns and self.columns:
+            position = {name.casefold(): j for j, name in enumerate(source.columns)}
+            features = features[:, [position[name.casefold()] for name in self.columns]]
+        if not self.keep_sparse and not isinstance(features, np.ndarray):
+            features = features.toarray()
+        if self.categories:
+            cells = {name.casefold(): column for name, column in source.categorical.items()}
+            one_hot = [
+                cells[k.casefold()][:, None] == np.array(v) for k, v in self.categories.items()
+            ]
+            features = np.hstack([features, *one_hot])
+        if self.classes is None:
+            return Shard(features, source.targets)
+        return Shard(features, np.where(source.targets == self.classes[0], -1.0, 1.0))
+
+    def finish(self, shard: Shard, scaling: Scaling | None) -> Shard:
+        features, ones = shard.features, np.ones((len(shard.targets), int(self.intercept)))
+        if not self.keep_sparse:
+            features = features if scaling is None else (features - scaling.mean) / scaling.scale
+            return Shard(np.hstack([features, ones]) if self.intercept else features, shard.targets)
+        from scipy import sparse
+
+        if scaling is not None:
+            features = features.copy()
+            features.data /= scaling.scale[features.indices]
+        if self.intercept:
+            features = sparse.csr_array(sparse.hstack([features, sparse.csr_array(ones)]))
+        return Shard(features, shard.targets)
+
+    def description(self, scaling: Scaling | None) -> dict[str, Any]:
+        names = None
+        if self.columns is not None or self.width <= _MOST_NAMES_RECORDED:
+            numbered = (str(j + self.first_index) for j in range(self.width))
+            names = list(numbered if self.columns is None else self.columns)
+            names += [f"{k}={value}" for k, values in self.categories.items() for value in values]
+            names += ["intercept"] * self.intercept
+        return {
+            "feature_names": names,
+            "first_index": self.first_index,
+            "target": self.target,
+            "classes": self.classes,
+            "intercept": self.intercept,
+            "scaling": None if scaling is None else scaling._asdict(),
+            "sparse": self.keep_sparse,
+        }
+
+    def _no_rows(self) -> Matrix:
+        empty = np.zeros((0, self.dim - self.intercept))
+        if not self.keep_sparse:
+            return empty
+        from scipy.sparse import csr_array
+
+        return csr_array(empty)
+
+
+def agree_on_encoding(outlines: list[Outline], options: Options) -> Encoding:
+    filled = [outline for outline in outlines if outline.shape[0]]
+    if not filled:
+        raise InputError(f"{outlines[0].name} has no rows of data.")
+    first = filled[0]
+    for outline in filled[1:]:
+        _require_same_columns(first, outline)
+    first_index = int(first.open_width and not any(o.uses_index_zero for o in filled))
+    width = max(0, max(outline.shape[1] for outline in filled) - first_index)
+    rows = sum(outline.shape[0] for outline in filled)
+    sparse = first.nonzeros is not None
+    keep_sparse = sparse and sum(o.nonzeros or 0 for o in filled) < _DENSE_FROM * rows * width
+    notes = list(dict.fromkeys(note for outline in outlines for note in outline.notes))[:10]
+    if sparse and options.standardize:
+        notes.append("sparse features are scaled but not centred, so that they stay sparse.")
+    categories: dict[str, list[str]] = {}
+    for name in first.categories:
+        found = (
+            v for o in filled for k, v in o.categories.items() if k.casefold() == name.casefold()
+        )
+        categories[name] = sorted({value for values in found for value in values})
+    encoding = Encoding(
+        columns=first.columns,
+        target=first.target,
+        width=width,
+        first_index=first_index,
+        classes=_two_classes(filled) if options.loss == "logistic" else None,
+        categories=categories,
+        centre=not sparse,
+        keep_sparse=keep_sparse,
+        intercept=options.intercept,
+        notes=notes,
+    )
+    if encoding.dim == 0:
+        raise InputError(f"{first.name} has no feature columns beside the target.")
+    limits.require_within(encoding.dim, limits.DIMENSION, f"the dimension of {first.name}")
+    if not keep_sparse:
+        largest = max(outline.shape[0] for outline in filled) * encoding.dim
+        limits.require_within(largest, limits.DENSE_ENTRIES, "the number of dense entries")
+    return encoding
+
+
+def _require_same_columns(first: Outline, other: Outline) -> None:
+    def form(outline: Outline) -> object:
+        width = None if outline.open_width else outline.shape[1]
+        return width, outline.nonzeros is None, outline.columns is None
+
+    def names(outline: Outline) -> set[str]:
+        return {name.casefold() for name in (*(outline.columns or ()), *outline.categories)}
+
+    if differing := sorted(names(first) ^ names(other)):
+        raise InputError(
+            f"{other.name} and {first.name} differ in their feature columns: {listing(differing)}."
+        )
+    if form(first) != form(other) or str(first.target).casefold() != str(other.target).casefold():
+        raise InputError(
+            f"{other.name} ({other.shape[1]} features, target {other.target}) is not laid out like "
+            f"{first.name} ({first.shape[1]} features, target {first.target})."
+        )
+
+
+def _two_classes(outlines: list[Outline]) -> list[Any]:
+    labels = {label for outline in outlines for label in outline.labels}
+    classes = sorted(labels, key=lambda label: (isinstance(label, str), label))
+    if len(classes) != 2 or type(classes[0]) is not type(classes[1]):
+        shown = listing(f"{c:g}" if isinstance(c, float) else repr(c) for c in classes)
+        raise InputError(
+            f"the logistic loss needs exactly two class labels, but the target of "
+            f"{outlines[0].name} has these: {shown}. Choose another --target or --loss."
+        )
+    return classes
+
+
+class Moments(NamedTuple):
+    """Each column's count, mean and sum of squared deviations, which can be pooled exactly."""
+
+    rows: int
+    mean: Array
+    squares: Array
+
+    @classmethod
+    def of(cls, features: Matrix) -> "Moments":
+        rows, width = features.shape
+        mean = np.asarray(features.sum(axis=0)) / max(rows, 1)
+        if isinstance(features, np.ndarray):
+            return cls(rows, mean, ((features - mean) ** 2).sum(axis=0))
+        stored = np.bincount(features.indices, (features.data - mean[features.indices]) ** 2, width)
+        zeros = rows - np.bincount(features.indices, minlength=width)
+        return cls(rows, mean, stored + zeros * mean**2)
+
+    @staticmethod
+    def scaling(parts: list["Moments"], encoding: Encoding) -> Scaling:
+        rows = sum(part.rows for part in parts)
+        mean = np.sum([part.rows * part.mean for part in parts], axis=0) / rows
+        squares = np.sum([p.squares + p.rows * (p.mean - mean) ** 2 for p in parts], axis=0)
+        deviation = np.sqrt(squares / rows)
+        # A constant column's deviation is rounding noise, which scaling would blow up.
+        scale = np.where(deviation > 1e-12 * np.abs(mean), deviation, 1.0)
+        return Scaling(mean if encoding.centre else np.zeros_like(mean), scale)

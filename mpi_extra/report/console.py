@@ -1,0 +1,172 @@
+"""What a person sees of a run. Whole lines only: mpirun holds output back until a newline."""
+
+import math
+import os
+import sys
+import time
+from typing import Any
+
+from ..options import Options
+from .result import Result
+
+_FIRST_LINE_SECONDS = 1.0
+_LEAST_LINE_SECONDS = 5.0
+
+
+def say(text: str) -> None:
+    try:
+        print(text.encode(errors="backslashreplace").decode(), flush=True)
+    except UnicodeEncodeError:
+        print(text.encode("ascii", errors="backslashreplace").decode(), flush=True)
+    except OSError:
+        # A closed pipe or a full log must not cost the run its results.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def byte_size(count: float) -> str:
+    power = min(4, int(math.log10(max(count, 1) / 0.9995) // 3))
+    return f"{count / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"
+
+
+class Console:
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._measure = "relative gap"
+        self._history: list[tuple[float, float]] = []
+        self._first: tuple[float, float] | None = None
+        self._started = self._next_line = time.monotonic()
+
+    def header(self, facts: dict[str, Any], notes: list[str]) -> None:
+        problem, network, options = facts["problem"], facts["network"], self._options
+        rows = ""
+        if "rows_per_agent" in problem:
+            rows = f", {_span(*problem['rows_per_agent'])} rows per agent"
+        self._line(
+            "problem",
+            f"{problem['loss']}, {problem['source']}: n = {problem['dim']:,}{rows}, "
+            f"L = {facts['L']:.4g}, mu = {facts['mu']:.4g}",
+        )
+        self._line(
+            "graph",
+            f"{network['graph']}: {facts['agents']:,} agents, {facts['edges']:,} edges, "
+            f"{network['weights']}, 1/(1 - sigma2) = {1 / (1 - facts['sigma2']):.2f}",
+        )
+        self._line("ranks", _layout(facts))
+        told = {name: value for name, value in facts["told"].items() if value != facts[name]}
+        settings = (
+            f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
+            for name, value in (facts["parameters"] | told).items()
+            if value or isinstance(value, float)
+        )
+        self._line("method", f"{facts['method']}: {', '.join(settings) or 'no parameters'}")
+        stops = [
+            *([f"tolerance {options.tolerance:g}"] if options.tolerance else []),
+            *([f"{options.round_budget:,} rounds"] if options.round_budget is not None else []),
+            *([f"{options.gradients:,} gradients"] if options.gradients is not None else []),
+            *([duration(float(options.max_time))] if options.max_time else []),
+        ]
+        self._line("stop at", " or ".join(stops))
+        for note in notes:
+            self.note(note)
+
+    def note(self, text: str) -> None:
+        self._line("note", text)
+
+    def begin(self, optimum: float | None) -> None:
+        if optimum is None:
+            self._measure = "relative gradient"
+        else:
+            self._line("F*", f"{optimum:.15g}")
+        self._started = time.monotonic()
+        self._next_line = self._started + _FIRST_LINE_SECONDS
+
+    def progress(self, row: dict[str, Any], distance: float, deadline: float) -> None:
+        options, now = self._options, time.monotonic()
+        if not options.verbose:
+            return
+        spent = max(
+            row["rounds"] / (options.round_budget or math.inf),
+            (row["gradients"] + row["solves"]) / (options.gradients or math.inf),
+        )
+        self._first = self._first or (now, spent)
+        self._history.append(
+            (now, min(distance, self._history[-1][1] if self._history else math.inf))
+        )
+        if now < self._next_line:
+            return
+        elapsed = now - self._started
+        # Lines thin out, so that the log of a long job stays short.
+        self._next_line = now + max(_LEAST_LINE_SECONDS, elapsed / 15)
+        pace = (spent - self._first[1]) / max(now - self._first[0], 1e-9)
+        longest = max(0.0, min((1 - spent) / pace if pace else math.inf, deadline - now))
+        likely = self._seconds_to_tolerance()
+        left = f"about {duration(likely)}" if likely < longest else f"at most {duration(longest)}"
+        self._line(
+            "round",
+            f"{row['rounds']:>7,}  {self._measure} {distance:.2e}  consensus "
+            f"{row['consensus_error']:.1e}  {duration(elapsed)} in, "
+            + (f"{left} left" if math.isfinite(min(likely, longest)) else "time left unknown"),
+        )
+
+    def closing(self, result: Result, reason: str) -> None:
+        s = result.summary
+        outcome = {"budget": "budget spent", "interrupted": f"interrupted by {reason}"}
+        self._line(
+            "outcome",
+            f"{outcome.get(result.status, result.status)} after {s['iterations']:,} iterations "
+            f"in {duration(s['seconds'])}",
+        )
+        solves = f", {s['solves']:,} local solves" if s["solves"] else ""
+        self._line(
+            "cost",
+            f"{s['rounds']:,} rounds, {s['gradients']:,} gradients per agent{solves}, "
+            f"{s['messages']:,} messages, {byte_size(s['bytes'])}",
+        )
+        self._line("by MPI", f"{s['mpi']['messages']:,} messages, {byte_size(s['mpi']['bytes'])}")
+        if result.status != "diverged":
+            error = "gradient_norm" if s["optimum"] is None else "relative_gap"
+            figures = (("objective", ".12g"), (error, ".2e"), ("consensus_error", ".2e"))
+            shown = (
+                f"{k.replace('_', ' ')} {s[k]:{form}}" for k, form in figures if s[k] is not None
+            )
+            self._line("accuracy", ", ".join(shown))
+        if result.status == "budget" and self._options.tolerance:
+            self.note("the tolerance was not reached. Go on with more --rounds and --resume.")
+        if result.status == "interrupted" and result.folder and self._options.checkpoint_every != 0:
+            self.note("to go on, repeat the command with --resume and this folder as --out.")
+        if result.folder is not None:
+            self._line("results", str(result.folder))
+
+    def _seconds_to_tolerance(self) -> float:
+        """Extends the rate at which the best distance fell over the later half of the samples."""
+        (then, before), (now, best) = self._history[len(self._history) // 2], self._history[-1]
+        tolerance = self._options.tolerance
+        if not (tolerance and tolerance < best < before):
+            return math.inf
+        return (now - then) * math.log(best / tolerance) / math.log(before / best)
+
+    def _line(self, label: str, text: str) -> None:
+        if self._options.verbose:
+            say(f"{label:<9}{text}")
+
+
+def _span(least: int, most: int) -> str:
+    return f"{least:,}" if least == most else f"{least:,} to {most:,}"
+
+
+def _layout(facts: dict[str, Any]) -> str:
+    network = facts["network"]
+    if facts["ranks"] == 1:
+        return f"one process hosts all {facts['agents']:,} agents; messages stay in memory"
+    if facts["ranks"] == facts["agents"]:
+        return f"{facts['ranks']:,} ranks, one agent per rank; every edge is a real MPI message"
+    return (
+        f"{facts['ranks']:,} ranks, {_span(*network['agents_per_rank'])} agents per rank; "
+        f"{network['edges_between_ranks']:,} of {facts['edges']:,} edges cross ranks by MPI"
+    )

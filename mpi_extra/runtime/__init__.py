@@ -1,0 +1,1 @@
+"""Exchange, counters, monitor, driver loop and checkpoints: the only code that uses MPI."""

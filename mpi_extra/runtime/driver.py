@@ -1,0 +1,171 @@
+"""The one loop that runs every method. All ranks run it in step."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from ..errors import InputError
+from ..methods.base import Agent, Method
+from ..options import Options
+from . import state as states
+from .counters import PER_AGENT, TOTALS, Counters
+from .exchange import Exchange
+from .group import Group
+from .monitor import Monitor, Sample
+from .orders import Orders
+from .signals import stop_request
+from .stopping import next_default_sample
+
+if TYPE_CHECKING:
+    from .supervisor import Supervisor
+
+_IDLE_ITERATIONS = 1000
+_INNER_ITERATIONS = 2_000_000
+
+
+@dataclass
+class Driver:
+    group: Group
+    options: Options
+    method: Method[Any]
+    agent: Agent
+    hosted: Indices
+    exchange: Exchange
+    counters: Counters
+    monitor: Monitor
+
+    iteration: int = 0
+    seconds: float = 0.0
+    """Spent in the method's steps: the clock stops for the monitor and checkpoints."""
+    next_sample: float = 0
+    """In iterations under --monitor-every K, and otherwise in rounds or gradients."""
+    state: Any = None
+
+    def __post_init__(self) -> None:
+        budget = self.options.round_budget
+        self._round_budget = math.inf if budget is None else budget
+
+    def start(self) -> None:
+        self.state = self.method.start(self.agent)
+        states.flatten(self.state, len(self.hosted))
+        self.exchange.require_idle()
+        self.output()
+
+    def output(self) -> Array:
+        try:
+            x = self.method.output(self.state)
+        except AttributeError as error:
+            raise InputError(f"the method needs a state.x or its own output(): {error}.") from error
+        if np.shape(x) != (shape := self.agent.zeros().shape):
+            raise InputError(f"the method's output has shape {np.shape(x)}, not {shape}.")
+        return x
+
+    def progress(self) -> dict[str, Any]:
+        counts = {name: getattr(self.counters, name) for name in PER_AGENT}
+        due = self.next_sample
+        return {"iteration": self.iteration, "seconds": self.seconds, "next_sample": due, **counts}
+
+    def resume(self, progress: dict[str, Any], flat_state: dict[str, Any]) -> None:
+        states.restore(self.state, flat_state)
+        self.iteration, self.seconds = progress["iteration"], progress["seconds"]
+        self.next_sample = progress["next_sample"]
+        for name in PER_AGENT:
+            setattr(self.counters, name, progress[name])
+        for name in TOTALS:
+            setattr(self.counters, name, progress[name] if self.group.rank == 0 else 0)
+
+    def run(self, supervisor: "Supervisor", with_gradient: bool) -> tuple[str, Sample]:
+        """The outcome and the last sample. Only rank 0 has a supervisor."""
+        while True:
+            orders, sample = self._pause(supervisor, with_gradient)
+            if orders.status is not None and sample is not None:
+                return orders.status, sample
+            self._advance(self.iteration + orders.free_iterations)
+
+    def _advance(self, pause_at: float) -> None:
+        """Step until a sample is due, the budget is spent or rank 0 wants a word."""
+        step, agent, state = self.method.step, self.agent, self.state
+        started = time.perf_counter()
+        while True:
+            step(agent, state)
+            self.iteration += 1
+            if self.iteration >= pause_at or self._sample_due() or self._budget_spent():
+                break
+        self.seconds += time.perf_counter() - started
+        self.exchange.require_idle()
+
+    def _pause(self, supervisor: "Supervisor", with_gradient: bool) -> tuple[Orders, Sample | None]:
+        group, due, spent = self.group, self._sample_due(), self._budget_spent()
+        signalled = stop_request.name is not None
+        sample = None
+        if due or spent:
+            sample = self.monitor.sample(self.output(), with_gradient, signalled)
+            signalled = sample.alerted
+        else:
+            signalled = group.sum_on_root(np.array([float(signalled)]))[0] > 0
+
+        def decide() -> Orders:
+            self._require_spending()
+            return supervisor.decide(self.progress(), sample, spent, signalled)
+
+        orders = group.on_root(decide)
+        if orders.status is not None and sample is None:
+            last = sample = self.monitor.sample(self.output(), with_gradient)
+            group.on_root(lambda: supervisor.record(self.progress(), last))
+        if orders.status == "diverged":
+            self.monitor.raise_faults()
+        if orders.save:
+            self._save(supervisor)
+        if due:
+            self._schedule_sample()
+        return orders, sample
+
+    def _save(self, supervisor: "Supervisor") -> None:
+        flat = self.group.together(lambda: states.flatten(self.state, len(self.hosted)))
+        parts = self.group.gather((self.hosted, flat))
+        sent = np.array([getattr(self.counters, name) for name in TOTALS], dtype=float)
+        totals = dict(zip(TOTALS, map(int, self.group.sum_on_root(sent)), strict=True))
+        with self.group.patiently():
+            self.group.on_root(
+                lambda: supervisor.save(self.progress() | totals, states.join(parts))
+            )
+
+    def _work(self) -> int:
+        return max(self.counters.rounds, self.counters.gradients + self.counters.solves)
+
+    def _sample_due(self) -> bool:
+        by_iteration = isinstance(self.options.monitor_every, int)
+        return (self.iteration if by_iteration else self._work()) >= self.next_sample or (
+            self.iteration == 0
+        )
+
+    def _schedule_sample(self) -> None:
+        every = self.options.monitor_every
+        if isinstance(every, int):
+            self.next_sample = self.iteration + every if every else math.inf
+        else:
+            self.next_sample = next_default_sample(self._work(), fine=every == "fine")
+
+    def _budget_spent(self) -> bool:
+        counters, rounds, gradients = self.counters, self._round_budget, self.options.gradients
+        if gradients is not None and counters.gradients + counters.solves >= gradients:
+            return True
+        upcoming = self.method.next_rounds(self.agent.constants, self.state)
+        return counters.rounds + (upcoming or 1) > rounds
+
+    def _require_spending(self) -> None:
+        """A method that spends none of its budget would run for ever."""
+        counters = self.counters
+        spent = counters.gradients + counters.solves if self.options.gradients else 0
+        if self.options.round_budget is not None:
+            # A double-loop method may take many gradients before its first round.
+            spent += counters.rounds or (counters.gradients and self.iteration < _INNER_ITERATIONS)
+        if not spent and self.iteration >= _IDLE_ITERATIONS:
+            raise InputError(
+                f"the method spent none of its budget in {self.iteration:,} iterations. Give "
+                "--rounds for a method that mixes, or --gradients for one that takes gradients."
+            )

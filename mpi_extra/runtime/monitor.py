@@ -1,0 +1,58 @@
+"""Measuring a run from outside: F at the agents' mean, and the consensus error."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..problems.base import Block
+from .counters import TOTALS, Counters
+from .group import Group
+
+
+class Sample(NamedTuple):
+    """Whole on rank 0 only, except for `mean` and `alerted`."""
+
+    mean: Array
+    objective: float
+    consensus_error: float
+    gradient_norm: float
+    totals: dict[str, int]
+    alerted: bool
+    """Some rank has had a signal."""
+
+
+class Monitor:
+    def __init__(self, group: Group, block: Block, agents: int, counters: Counters) -> None:
+        self._group, self._block, self._agents, self._counters = group, block, agents, counters
+        self.samples = 0
+
+    def sample(self, x: Array, with_gradient: bool, signalled: bool = False) -> Sample:
+        block, agents = self._block, self._agents
+        sums = self._group.sum_everywhere(
+            np.concatenate([x.sum(axis=0), [signalled, block.fault is not None]])
+        )
+        if sums[-1]:
+            self.raise_faults()
+        mean = sums[:-2] / agents
+        deviation = (x - mean).ravel()
+        measured = [block.total_value(mean), deviation @ deviation]
+        measured += [getattr(self._counters, name) for name in TOTALS]
+        gradient = block.total_gradient(mean) if with_gradient else np.zeros(0)
+        totals = self._group.sum_on_root(np.concatenate([measured, gradient]))
+        value, spread, *counts = totals[: len(measured)].tolist()
+        norm = float(np.linalg.norm(totals[len(measured) :])) if with_gradient else math.nan
+        self.samples += 1
+        counted = {name: int(count) for name, count in zip(TOTALS, counts, strict=True)}
+        return Sample(mean, value / agents, spread / agents, norm / agents, counted, sums[-2] > 0)
+
+    def raise_faults(self) -> None:
+        """Raise on every rank what a user's objective did wrong on any."""
+
+        def check() -> None:
+            if self._block.fault is not None:
+                raise InputError(self._block.fault)
+
+        self._group.together(check)

@@ -1,0 +1,137 @@
+"""The ranks of a job over real MPI. Every call is nonblocking, so every wait can time out."""
+
+import pickle
+import traceback
+from collections.abc import Callable
+from itertools import accumulate
+from typing import Any, TypeVar
+
+import numpy as np
+from mpi4py import MPI
+
+from ..arrays import Array
+from ..errors import ReportedError
+from .group import Channel, Group
+from .waiting import Waiter, end_job
+
+T = TypeVar("T")
+
+# Objects travel in 8-byte words, which lifts MPI's 2 GB limit on a count to 16 GB.
+_WORD = 8
+# An object this small, such as the monitor's verdict, takes one broadcast instead of two.
+_FIRST_PACKET = 256
+
+
+class MpiGroup(Group):
+    """Works on private duplicates of the caller's communicator: one for the method's messages,
+    one for set-up and the monitor, and one for reporting stalls."""
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self.rank, self.size = comm.Get_rank(), comm.Get_size()
+        self.library = library_name()
+        self._waiter = Waiter(comm)
+        self._neighbours, self._monitor, self._alarm = (self._duplicate(comm) for _ in range(3))
+        self._waiter.alarm = self._alarm
+
+    def sum_everywhere(self, values: Array) -> Array:
+        total = np.empty_like(values)
+        self._complete(self._monitor.Iallreduce(values, total), values.nbytes)
+        return total
+
+    def sum_on_root(self, values: Array) -> Array:
+        total = np.empty_like(values) if self.rank == 0 else None
+        self._complete(self._monitor.Ireduce(values, total), values.nbytes)
+        return values if total is None else total
+
+    def broadcast(self, value: T) -> T:
+        payload = _packed(value) if self.rank == 0 else b""
+        first = bytearray(len(payload).to_bytes(_WORD) + payload[:_FIRST_PACKET])
+        first = first.ljust(_WORD + _FIRST_PACKET)
+        self._complete(self._monitor.Ibcast(first), len(first) if self.rank == 0 else 0)
+        length = int.from_bytes(first[:_WORD])
+        whole = first[_WORD:]
+        if length > _FIRST_PACKET:
+            whole = bytearray(payload or length)
+            self._complete(self._monitor.Ibcast([whole, MPI.INT64_T]), len(payload))
+        return value if self.rank == 0 else pickle.loads(whole)
+
+    def gather(self, value: T) -> list[T]:
+        payload = _packed(value if self.rank else None)
+        length = np.array([len(payload) // _WORD])
+        lengths = np.zeros(self.size if self.rank == 0 else 0, dtype=length.dtype)
+        self._complete(self._monitor.Igather(length, lengths), length.nbytes)
+        counts = lengths.tolist()
+        received = memoryview(bytearray(sum(counts) * _WORD))
+        target: Any = [received, counts, MPI.INT64_T] if self.rank == 0 else None
+        self._complete(self._monitor.Igatherv([payload, MPI.INT64_T], target), len(payload))
+        if self.rank:
+            return []
+        return [value, *(pickle.loads(received[at * _WORD :]) for at in accumulate(counts[:-1]))]
+
+    def scatter(self, value_for: Callable[[int], T]) -> T:
+        parts = [b"", *(_packed(value_for(r)) for r in range(1, self.size) if self.rank == 0)]
+        lengths = np.array([len(part) // _WORD for part in parts])
+        length = np.zeros(1, dtype=lengths.dtype)
+        self._complete(self._monitor.Iscatter(lengths, length), 0 if self.rank else lengths.nbytes)
+        payload, received = b"".join(parts), bytearray(int(length[0]) * _WORD)
+        source: Any = [payload, lengths.tolist(), MPI.INT64_T] if self.rank == 0 else None
+        self._complete(self._monitor.Iscatterv(source, [received, MPI.INT64_T]), len(payload))
+        return pickle.loads(received) if self.rank else value_for(0)
+
+    def open_channel(self, sends: dict[int, Array], receives: dict[int, Array]) -> Channel:
+        requests = [self._neighbours.Recv_init(buffer, rank) for rank, buffer in receives.items()]
+        requests += [self._neighbours.Send_init(buffer, rank, 0) for rank, buffer in sends.items()]
+        return _PersistentChannel(self, self._waiter, requests, [*receives, *sends])
+
+    def close(self) -> None:
+        # No rank may leave while another could still need it to answer a roll call.
+        with self.patiently():
+            self._complete(self._monitor.Ibarrier(), 0)
+        for comm in (self._neighbours, self._monitor, self._alarm):
+            comm.Free()
+
+    def fail(self, error: BaseException) -> None:
+        if self.size == 1:
+            return
+        if isinstance(error, ReportedError):
+            end_job(self._alarm, f"error on rank {self.rank}: {error}", error.exit_code)
+        trace = "".join(traceback.format_exception(error))
+        end_job(self._alarm, f"error: rank {self.rank} failed, so the job ends.\n{trace}", 1)
+
+    def _duplicate(self, comm: MPI.Intracomm) -> MPI.Intracomm:
+        duplicate, request = comm.Idup()
+        with self.patiently():
+            self._waiter.wait([request], None, self.stall_timeout)
+        return duplicate
+
+    def _complete(self, request: MPI.Request, sent_bytes: int) -> None:
+        self.collectives += 1
+        self.bytes += sent_bytes
+        self._waiter.wait([request], None, self.stall_timeout)
+
+
+class _PersistentChannel(Channel):
+    def __init__(
+        self, group: Group, waiter: Waiter, requests: list[MPI.Prequest], peers: list[int]
+    ) -> None:
+        self._group, self._waiter, self._requests, self._peers = group, waiter, requests, peers
+
+    def start(self) -> None:
+        MPI.Prequest.Startall(self._requests)
+
+    def finish(self) -> None:
+        self._waiter.wait(self._requests, self._peers, self._group.stall_timeout)
+
+    def free(self) -> None:
+        for request in self._requests:
+            request.Free()
+
+
+def library_name() -> str:
+    name, version = MPI.get_vendor()
+    return f"{name} {'.'.join(map(str, version))}"
+
+
+def _packed(value: object) -> bytes:
+    payload = pickle.dumps(value, protocol=pickle.HIGHEST_PROTOCOL)
+    return payload + bytes(-len(payload) % _WORD)

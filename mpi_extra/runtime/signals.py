@@ -1,0 +1,42 @@
+"""Turning a request to stop into a flag that the ranks can act on together."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+
+class StopRequest:
+    """The name of the signal that this process has had, if any."""
+
+    name: str | None = None
+
+
+# One per process, like the signals: a request that comes between two runs holds for the next.
+stop_request = StopRequest()
+
+
+def _note_signal(number: int, frame: FrameType | None) -> None:
+    if number == signal.SIGINT and stop_request.name == "SIGINT":
+        raise KeyboardInterrupt
+    stop_request.name = signal.Signals(number).name
+
+
+@contextmanager
+def catching(*numbers: signal.Signals) -> Iterator[None]:
+    """Enter after MPI has started, because MPICH installs a SIGUSR1 handler of its own."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = {number: signal.signal(number, _note_signal) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+
+def catch_time_warning() -> None:
+    """For the rest of the process, so that SIGUSR1 in set-up or clean-up does not kill it."""
+    signal.signal(signal.SIGUSR1, _note_signal)

@@ -1,0 +1,128 @@
+"""Waiting for MPI requests without ever hanging."""
+
+import json
+import os
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NoReturn
+
+from mpi4py import MPI
+
+from ..errors import listing
+
+_POLLS_BEFORE_CLOCK = 200
+_BUSY_SECONDS = 0.2
+_ROLL_CALL_SECONDS = 3.0
+_ABORT_SECONDS = 10
+_CALL, _ANSWER = 1, 2
+
+
+class Waiter:
+    """Polls, giving the core to other ranks between polls.
+
+    A rank that waits past its timeout calls the roll. Every other waiting rank answers with whom
+    it waits for, so those that stay silent are the ones that stalled.
+    """
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self._comm = comm
+        self.alarm: MPI.Intracomm | None = None
+        self._unfinished: list[MPI.Request] = []
+
+    def wait(
+        self, requests: Sequence[MPI.Request], peers: list[int] | None, timeout: float
+    ) -> None:
+        """`peers` gives each request's other rank; None stands for a collective."""
+        done = MPI.Request.Testall
+        for _ in range(_POLLS_BEFORE_CLOCK):
+            if done(requests):
+                return
+            os.sched_yield()
+        # The ranks' deadlines differ a little, so that one of them calls the roll first.
+        deadline = timeout + self._comm.Get_rank() / self._comm.Get_size()
+        waited, last = 0.0, time.monotonic()
+        while not done(requests):
+            # A long jump of the clock means that the whole job was suspended, which is no stall.
+            now = time.monotonic()
+            waited, last = waited + min(now - last, 1.0), now
+            if waited < _BUSY_SECONDS:
+                os.sched_yield()
+                continue
+            time.sleep(min(waited / 500, 0.01))
+            if self._answer_calls(_awaited(requests, peers)):
+                deadline = max(deadline, waited + 2 * _ROLL_CALL_SECONDS)
+            if waited > deadline:
+                self._call_roll(_awaited(requests, peers), timeout)
+                deadline = waited + 2 * _ROLL_CALL_SECONDS
+
+    def _answer_calls(self, awaited: list[int] | None) -> list[int]:
+        """The ranks whose roll calls were answered."""
+        callers, status = [], MPI.Status()
+        while self.alarm is not None and self.alarm.Iprobe(tag=_CALL, status=status):
+            self.alarm.Recv(bytearray(), status.source, _CALL)
+            answer = json.dumps(awaited).encode()
+            self._unfinished.append(self.alarm.Isend(answer, status.source, _ANSWER))
+            callers.append(status.source)
+        return callers
+
+    def _call_roll(self, awaited: list[int] | None, timeout: float) -> None:
+        """Ends the job, unless a lower rank is calling the roll too."""
+        rank, size = self._comm.Get_rank(), self._comm.Get_size()
+        waits, status = {rank: awaited}, MPI.Status()
+        if self.alarm is not None:
+            others = (other for other in range(size) if other != rank)
+            self._unfinished += [self.alarm.Isend(b"", other, _CALL) for other in others]
+            closing = time.monotonic() + _ROLL_CALL_SECONDS
+            while time.monotonic() < closing:
+                time.sleep(0.01)
+                if any(caller < rank for caller in self._answer_calls(awaited)):
+                    return
+                while self.alarm.Iprobe(tag=_ANSWER, status=status):
+                    answer = bytearray(status.Get_count())
+                    self.alarm.Recv(answer, status.source, _ANSWER)
+                    waits[status.source] = json.loads(answer)
+        end_job(self._comm, stall_report(waits, size, timeout), 1)
+
+
+def _awaited(requests: Sequence[MPI.Request], peers: list[int] | None) -> list[int] | None:
+    if peers is None:
+        return None
+    return sorted(
+        {p for p, request in zip(peers, requests, strict=True) if not request.Get_status()}
+    )
+
+
+def stall_report(waits: dict[int, list[int] | None], size: int, timeout: float) -> str:
+    silent = set(range(size)) - set(waits)
+    cause = (
+        f"rank {listing(sorted(silent))} stalled or cannot be reached"
+        if silent
+        else "the ranks wait for each other: does every agent mix equally often?"
+    )
+    lines = [f"error: no progress for {timeout:g} s; {cause}"]
+    nearest_first = sorted(waits, key=lambda rank: (not silent & set(waits[rank] or ()), rank))
+    for rank in nearest_first[:20]:
+        awaited = waits[rank]
+        whom = "all ranks, in the monitor" if awaited is None else f"rank {listing(awaited)}"
+        lines.append(f"  rank {rank} waits for {whom}")
+    if len(waits) > 20:
+        lines.append(f"  and {len(waits) - 20} more ranks wait")
+    lines.append(
+        "The job ends. Continue it with --resume; if it was only slow, raise --stall-timeout."
+    )
+    return "\n".join(lines)
+
+
+def end_job(comm: MPI.Intracomm, message: str, code: int) -> NoReturn:
+    sys.stdout.flush()
+    os.write(2, f"{message.rstrip()}\n".encode(errors="backslashreplace"))
+    # Lets the launcher forward the message before it tears the job down.
+    time.sleep(0.1)
+    # If the abort itself gets stuck on a lost host, the alarm's default action ends this rank.
+    with suppress(ValueError):
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(_ABORT_SECONDS)
+    comm.Abort(code)

@@ -1,0 +1,6 @@
+#!/usr/bin/env bash
+# Sets up if needed, then runs every test, the MPI ones too. Arguments go to pytest.
+set -eo pipefail
+source "$(dirname "$0")/env.sh"
+cd "$(dirname "$0")/.."
+exec python -m pytest "$@"
