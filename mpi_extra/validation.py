@@ -37,7 +37,7 @@ _NEED_DATA = (
     "ignore",
     "header",
 )
-_SECONDS_PER_UNIT = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+_SECONDS_PER_UNIT = {"us": 1e-6, "ms": 1e-3, "": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _DEFAULTS = Options()
 
 
@@ -71,12 +71,12 @@ def real_number(name: str, value: object, may_be_zero: bool) -> float:
     return number
 
 
-def seconds(name: str, value: object) -> float:
-    """A duration given as a number of seconds, or as 90s, 10m, 2h, 1d or HH:MM:SS."""
+def seconds(name: str, value: object, may_be_zero: bool = False) -> float:
+    """A duration given as a number of seconds, or as 5ms, 90s, 10m, 2h, 1d or HH:MM:SS."""
     if not isinstance(value, str):
-        return real_number(name, value, may_be_zero=False)
-    if match := re.fullmatch(r"(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*([smhd]?)", value.strip()):
-        return seconds(name, float(match[1]) * _SECONDS_PER_UNIT[match[2]])
+        return real_number(name, value, may_be_zero)
+    if match := re.fullmatch(r"(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*(us|ms|[smhd]?)", value.strip()):
+        return seconds(name, float(match[1]) * _SECONDS_PER_UNIT[match[2]], may_be_zero)
     if match := re.fullmatch(r"(\d+):(\d\d):(\d\d)", value.strip()):
         return seconds(name, int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3]))
     raise InputError(f"{name} must be a time such as 90, 90s, 10m, 2h or 01:30:00, not {value!r}.")

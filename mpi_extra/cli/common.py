@@ -1,15 +1,18 @@
 """What the commands that run jobs share."""
 
 import os
+import re
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..errors import ReportedError
+from ..errors import InputError, ReportedError
 from ..runtime.group import Group
 from ..runtime.signals import catch_time_warning
 from ..runtime.world import LaunchError, job, load_mpi
+
+INTERRUPTED = 75
 
 
 @contextmanager
@@ -31,6 +34,13 @@ def command_job() -> Iterator[Group]:
 def new_folder(kind: str) -> str:
     """A name that jobs started in the same second do not share."""
     return f"runs/{kind}-{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(2).hex()}"
+
+
+def parse_shard(text: object) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/(\d+)", str(text))
+    if match is None or int(match[1]) >= int(match[2]):
+        raise InputError(f"--shard must be I/N with I from 0 to N - 1, not {text!r}.")
+    return int(match[1]), int(match[2])
 
 
 def _mention_missing_library() -> None:

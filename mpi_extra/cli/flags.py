@@ -3,6 +3,7 @@
 from argparse import BooleanOptionalAction
 from typing import Any
 
+from ..errors import unknown
 from ..methods import METHODS
 from .parsing import Parser, number
 
@@ -22,6 +23,9 @@ class Section:
 
     def number(self, flag: str, metavar: str, help: str) -> None:
         self.text(flag, metavar, help, type=number)
+
+    def many(self, flag: str, metavar: str, help: str) -> None:
+        self.text(flag, metavar, help, nargs="+", action="extend")
 
     def switch(self, flag: str, help: str, action: Any = "store_true", **more: Any) -> None:
         self._group.add_argument(flag, action=action, help=help, **more)
@@ -77,3 +81,18 @@ def add_job_flags(job: Section) -> None:
     job.switch("--no-plot", "draw no plots", "store_false", dest="plot")
     job.switch("--quiet", "print only errors", "store_false", dest="verbose")
     job.text("--config", "FILE", "the same options as TOML; flags win")
+
+
+def add_batch_flags(job: Section, default_folder: str) -> None:
+    job.text("--out", "DIR", f"where results go (default: {default_folder})")
+    job.switch("--force", "run finished cells again")
+    job.text("--shard", "I/N", "run share I of N, from 0, as in a job array")
+    job.text("--format", "KIND", "of the plots: png (default), pdf or svg")
+
+
+def plot_format(settings: dict[str, Any]) -> str:
+    """Takes --format out of the settings."""
+    kind = str(settings.pop("format", "png")).lower()
+    if kind not in ("png", "pdf", "svg"):
+        raise unknown("format", kind, ("png", "pdf", "svg"))
+    return kind

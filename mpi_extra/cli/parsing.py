@@ -1,6 +1,7 @@
 """Flags and TOML files as one dictionary of settings. Rank 0 only."""
 
 import argparse
+import os
 import re
 import sys
 import tomllib
@@ -101,3 +102,14 @@ def number(text: str) -> int | float | str:
         with suppress(ValueError):
             return kind(text)
     return text
+
+
+def listed(given: Any, default: Sequence[Any]) -> list[Any]:
+    """One value or a list, with texts split at commas unless they name a file."""
+    values = []
+    for value in given if isinstance(given, list) else [] if given is None else [given]:
+        if isinstance(value, dict | list):
+            raise InputError(f"expected a list of plain values, but it holds {value!r}.")
+        split = isinstance(value, str) and not os.path.exists(value)  # noqa: PTH110
+        values += [part.strip() for part in value.split(",") if part.strip()] if split else [value]
+    return values or list(default)

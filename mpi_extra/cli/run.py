@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from ..options import Options
 from ..report.result import Result
 from ..runtime.session import run
-from .common import command_job, new_folder
+from .common import INTERRUPTED, command_job, new_folder
 
 if TYPE_CHECKING:
     from .parsing import Parser
 
-EXIT_CODES = {"converged": 0, "budget": 0, "diverged": 3, "interrupted": 75}
+EXIT_CODES = {"converged": 0, "budget": 0, "diverged": 3, "interrupted": INTERRUPTED}
 
 
 def main(arguments: Sequence[str]) -> int:

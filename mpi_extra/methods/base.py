@@ -75,6 +75,9 @@ class Method(ABC, Generic[State]):
     step_parameter: ClassVar[str | None] = None
     """The parameter that ``--step-scale`` multiplies and ``compare --tune`` searches."""
 
+    solves_exactly: ClassVar[bool] = False
+    """Whether it calls ``agent.solve``, which not every problem offers."""
+
     def configure(self, constants: Constants) -> Self:
         """This method with every AUTO parameter worked out."""
         return self

@@ -1,6 +1,7 @@
 """The single-step dual accelerated method (Scaman et al., arXiv:1702.08704)."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from .base import Agent
 from .dual_ascent import DualAscent, DualState
@@ -9,6 +10,8 @@ from .dual_ascent import DualAscent, DualState
 @dataclass(frozen=True)
 class Ssda(DualAscent[DualState]):
     """Dual ascent with each local problem solved exactly: counted as solves, not gradients."""
+
+    solves_exactly: ClassVar[bool] = True
 
     def start(self, agent: Agent) -> DualState:
         return DualState(x=agent.zeros(), z=agent.zeros(), u=agent.zeros())

@@ -72,6 +72,7 @@ class Network:
             "weights": self.rule,
             "agents_per_rank": [min(sizes), max(sizes)],
             "edges_between_ranks": crossing_edges(self.graph.adjacency, self.owners),
+            "largest_degree": int(np.diff(self.graph.adjacency.indptr).max()),
             "nodes": self.graph.labels,
         }
 

@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..methods.base import Constants, Method
 from ..network.rows import LocalRows
 from ..options import Options
@@ -40,6 +42,9 @@ def make_plan(group: Group, options: Options) -> Plan:
         spectrum = group.on_root(lambda: network.make_lazy(request.name, method.eigenvalue_floor()))
         rows = group.scatter(lambda rank: network.rows_of(rank))
         method, told = group.together(lambda: request.configured(problem.L, problem.mu, spectrum))
+    if method.solves_exactly:
+        origin = np.zeros((len(rows.agents), problem.block.dim))
+        group.together(lambda: problem.block.solve(origin, 1.0))
     plan = Plan(agents, rows, problem.block, method, told, network, {}, {}, [])
     if group.rank == 0:
         plan.facts = {

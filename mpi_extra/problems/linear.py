@@ -26,8 +26,9 @@ class Shard(NamedTuple):
 
 
 def linear_block(shards: list[Shard], loss: Loss, mu: float) -> Block:
-    dense = isinstance(shards[0].features, np.ndarray)
-    return DenseBlock(shards, loss, mu) if dense else SparseBlock(shards, loss, mu)
+    if not isinstance(shards[0].features, np.ndarray):
+        return SparseBlock(shards, loss, mu)
+    return LoneBlock(shards, loss, mu) if len(shards) == 1 else DenseBlock(shards, loss, mu)
 
 
 class LinearBlock(Block):
@@ -129,6 +130,20 @@ class DenseBlock(LinearBlock):
     def _batch_gradient(self, stack: Array, targets: Array, x: Array) -> Array:
         slopes = self._loss.slope(stack @ x[:, :, None], targets)
         return (slopes.transpose(0, 2, 1) @ stack)[:, 0]
+
+
+class LoneBlock(DenseBlock):
+    """One agent on its rank: the same two products, without the cost of stacking."""
+
+    def __init__(self, shards: list[Shard], loss: Loss, mu: float) -> None:
+        super().__init__(shards, loss, mu)
+        self._columns, self._target_row = self._rows.T, self._targets[None, :]
+
+    def gradient(self, x: Array) -> Array:
+        gradient = self._loss.slope(x.dot(self._columns), self._target_row).dot(self._rows)
+        if self.convexity:
+            gradient += self.convexity * x
+        return gradient
 
 
 class SparseBlock(LinearBlock):

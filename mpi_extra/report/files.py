@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -76,3 +77,8 @@ def locked_folder(path: Path, notes: list[str], wait: bool = False) -> Iterator[
         except OSError:
             notes.append(f"{path} cannot be locked on this file system: keep other jobs out of it.")
         yield
+
+
+def slug(text: str) -> str:
+    """Users' text as part of a file name."""
+    return re.sub(r"[^A-Za-z0-9.+-]+", "-", text).strip("-.")[:60]

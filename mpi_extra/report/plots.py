@@ -55,41 +55,38 @@ def panel_grid(rows: int, columns: int) -> tuple[Figure, list[list[Axes]]]:
     return figure, figure.subplots(rows, columns, squeeze=False).tolist()
 
 
-def draw_curves(axes: Axes, runs: Mapping[str, Result], cost: str, measure: str) -> None:
-    """A curve for each run. A built-in method keeps its colour from plot to plot."""
+def draw_curves(
+    axes: Axes, runs: Mapping[str, Result], cost: str, measure: str, order: list[str] | None = None
+) -> None:
+    """A curve for each run, styled by its place in `order`. By default a built-in method keeps
+    its style from plot to plot."""
     if cost not in COSTS:
         raise unknown("cost", cost, COSTS)
-    known = list(METHODS)
-    by_name = all(label.split(" (")[0] in known for label in runs)
-    by_name = by_name and len({label.split(" (")[0] for label in runs}) == len(runs)
-    for position, (label, result) in enumerate(runs.items()):
+    names = {label: label.split(" (")[0] for label in runs}
+    if order is None and len(set(names.values()) & set(METHODS)) == len(runs):
+        styles = {label: list(METHODS).index(name) for label, name in names.items()}
+    else:
+        styles = {label: (order or list(runs)).index(label) for label in runs}
+    for label, result in runs.items():
         x, y = result.trace[cost], result.trace[measure].astype(float)
-        if measure != "objective":
-            y = (
-                np.maximum(y, _NOISE_FLOOR)
-                if measure.endswith("gap")
-                else np.where(y > 0, y, np.nan)
-            )
+        if measure.endswith("gap"):
+            y = np.maximum(y, _NOISE_FLOOR)
+        elif measure == "consensus_error":
+            y[y == 0] = np.nan
         y[~(np.abs(y) < 1e100)] = np.nan
-        style = known.index(label.split(" (")[0]) if by_name else position
         # A method that never pays this cost has no curve against it.
         if x[-1] > 0 or len(runs) == 1:
-            axes.plot(
-                x,
-                y,
-                label=literal(label),
-                color=_COLOURS[(style + style // 14) % len(_COLOURS)],
-                linestyle=_DASHES[
-                    style // len(_COLOURS) % len(_DASHES) * (not by_name or style < 14)
-                ],
-                linewidth=1.5,
-                marker="o" if len(x) < 3 else "",
-            )
+            lap, colour = divmod(styles[label], len(_COLOURS))
+            style = "o" * (len(x) < 3) + _DASHES[lap % len(_DASHES)]
+            axes.plot(x, y, style, color=_COLOURS[colour], label=literal(label), linewidth=1.5)
     drawn = [np.asarray(line.get_ydata()) for line in axes.lines]
     if not any(np.isfinite(y).any() for y in drawn):
         axes.text(0.5, 0.5, "zero throughout", ha="center", transform=axes.transAxes)
     elif measure != "objective" or all(np.nanmin(y) > 0 for y in drawn):
         axes.set_yscale("log")
+        if measure == "relative_gap":
+            # Keeps one diverging curve from flattening the others.
+            axes.set_ylim(top=min(axes.get_ylim()[1], 1e3 if len(runs) > 1 else np.inf))
     if cost != "seconds":
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))

@@ -15,8 +15,10 @@ class CountedAgent:
         self, block: Block, hosted: int, exchange: Exchange, counters: Counters, told: Constants
     ) -> None:
         self.constants = told
-        self._block, self._exchange, self._counters = block, exchange, counters
+        self._block, self._counters = block, counters
         self._shape = (hosted, block.dim)
+        # Bound directly: where ranks share a core, each call in a round starts on cold caches.
+        self.start_mix, self.finish_mix = exchange.start, exchange.finish
 
     def zeros(self) -> Array:
         return np.zeros(self._shape)
@@ -32,11 +34,5 @@ class CountedAgent:
         return self._block.solve(z, ridge)
 
     def mix(self, x: Array) -> Array:
-        self._exchange.start(x)
-        return self._exchange.finish()[0]
-
-    def start_mix(self, *vectors: Array) -> None:
-        self._exchange.start(*vectors)
-
-    def finish_mix(self) -> list[Array]:
-        return self._exchange.finish()
+        self.start_mix(x)
+        return self.finish_mix()[0]

@@ -88,13 +88,26 @@ class Driver:
 
     def _advance(self, pause_at: float) -> None:
         """Step until a sample is due, the budget is spent or rank 0 wants a word."""
-        step, agent, state = self.method.step, self.agent, self.state
-        started = time.perf_counter()
+        method, agent, state, counters = self.method, self.agent, self.state, self.counters
+        # Limits as local numbers, so that a step costs no call beyond the method's own.
+        by_iteration = isinstance(self.options.monitor_every, int)
+        last_iteration = min(pause_at, self.next_sample) if by_iteration else pause_at
+        work_limit = math.inf if by_iteration else self.next_sample
+        round_limit = min(work_limit, self._round_budget)
+        gradient_limit = min(work_limit, self.options.gradients or math.inf)
+        several_rounds = type(method).next_rounds is not Method.next_rounds
+        iteration, started = self.iteration, time.perf_counter()
         while True:
-            step(agent, state)
-            self.iteration += 1
-            if self.iteration >= pause_at or self._sample_due() or self._budget_spent():
+            method.step(agent, state)
+            iteration += 1
+            if (
+                iteration >= last_iteration
+                or counters.rounds >= round_limit
+                or counters.gradients + counters.solves >= gradient_limit
+                or (several_rounds and self._budget_spent())
+            ):
                 break
+        self.iteration = iteration
         self.seconds += time.perf_counter() - started
         self.exchange.require_idle()
 

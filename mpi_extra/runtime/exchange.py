@@ -12,6 +12,12 @@ from ..network.rows import LocalRows
 from .counters import Counters
 from .group import Group
 
+try:
+    # What np.einsum calls in the end. Its Python wrapper adds a tenth to a round on 100 ranks.
+    from numpy._core.multiarray import c_einsum as einsum
+except ImportError:
+    from numpy import einsum
+
 
 class _Lane:
     """Buffers and persistent requests for messages of one shape, made once and reused.
@@ -25,7 +31,8 @@ class _Lane:
         ends = list(accumulate([hosted, *(link.received for link in rows.links)]))
         self.table = np.zeros((ends[-1], width))
         self.spans = [slice(*span) for span in pairwise(accumulate([0, *widths]))]
-        self.slots = [self.table[:hosted, span] for span in self.spans]
+        self.own_rows = self.table[:hosted]
+        self.only_shape = self.own_rows.shape if len(widths) == 1 else None
         self.packing = []
         sends, receives = {}, {}
         for link, (start, end) in zip(rows.links, pairwise(ends), strict=True):
@@ -50,16 +57,22 @@ class Exchange:
         self._weigh = _product_with(rows)
         self._lanes: dict[tuple[tuple[int, ...], ...], _Lane] = {}
         self._in_flight: _Lane | None = None
+        self._last_lane: _Lane | None = None
         self._mixed_at_once: list[Array] | None = None
 
     def start(self, *vectors: Array) -> None:
         if self._in_flight is not None:
             raise InputError("the method called start_mix twice without finish_mix.")
-        shapes = tuple([vector.shape for vector in vectors])
-        lane = self._in_flight = self._lanes.get(shapes) or self._open_lane(shapes)
+        lane = self._last_lane
+        if len(vectors) != 1 or lane is None or vectors[0].shape != lane.only_shape:
+            shapes = tuple([vector.shape for vector in vectors])
+            lane = self._last_lane = self._lanes.get(shapes) or self._open_lane(shapes)
+        self._in_flight = lane
         if lane.mpi_messages:
-            for slot, vector in zip(lane.slots, vectors, strict=False):
-                slot[...] = vector
+            if lane.only_shape:
+                lane.own_rows[...] = vectors[0]
+            else:
+                np.concatenate(vectors, axis=1, out=lane.own_rows)
             for rows, buffer in lane.packing:
                 lane.table.take(rows, axis=0, out=buffer, mode="clip")
             lane.channel.start()
@@ -80,7 +93,7 @@ class Exchange:
             return self._mixed_at_once
         lane.channel.finish()
         mixed = self._weigh(lane.table)
-        return [mixed] if len(lane.spans) == 1 else [mixed[:, span] for span in lane.spans]
+        return [mixed] if lane.only_shape else [mixed[:, span] for span in lane.spans]
 
     def require_idle(self) -> None:
         if self._in_flight is not None:
@@ -107,7 +120,7 @@ def _product_with(rows: LocalRows) -> Callable[[Array], Array]:
     """Both forms add a row's terms one by one in the same order, so they round alike.
     The first spares a rank with one agent the import of SciPy."""
     if len(rows.agents) == 1 and np.array_equal(rows.columns, np.arange(len(rows.columns))):
-        return partial(np.einsum, "ij,jk->ik", rows.weights[None, :])
+        return partial(einsum, "ij,jk->ik", rows.weights[None, :])
     from scipy.sparse import csr_array
 
     shape = (len(rows.agents), len(rows.agents) + sum(link.received for link in rows.links))

@@ -1,6 +1,7 @@
 """The ranks of a job over real MPI. Every call is nonblocking, so every wait can time out."""
 
 import pickle
+import time
 import traceback
 from collections.abc import Callable
 from itertools import accumulate
@@ -20,6 +21,10 @@ T = TypeVar("T")
 _WORD = 8
 # An object this small, such as the monitor's verdict, takes one broadcast instead of two.
 _FIRST_PACKET = 256
+# Most waits end within these tests, in which an oversubscribed library yields the core itself.
+# Yielding between them as well makes a round on 100 ranks of two cores 40% slower.
+_QUICK_TESTS = 16
+_start_all, _test_all = MPI.Prequest.Startall, MPI.Request.Testall
 
 
 class MpiGroup(Group):
@@ -93,6 +98,8 @@ class MpiGroup(Group):
     def fail(self, error: BaseException) -> None:
         if self.size == 1:
             return
+        # Where all ranks fail alike, the first to speak ends the job before the others do.
+        time.sleep(self.rank and 0.5 + self.rank / self.size)
         if isinstance(error, ReportedError):
             end_job(self._alarm, f"error on rank {self.rank}: {error}", error.exit_code)
         trace = "".join(traceback.format_exception(error))
@@ -117,10 +124,14 @@ class _PersistentChannel(Channel):
         self._group, self._waiter, self._requests, self._peers = group, waiter, requests, peers
 
     def start(self) -> None:
-        MPI.Prequest.Startall(self._requests)
+        _start_all(self._requests)
 
     def finish(self) -> None:
-        self._waiter.wait(self._requests, self._peers, self._group.stall_timeout)
+        requests, tests = self._requests, 0
+        while not _test_all(requests):
+            tests += 1
+            if tests == _QUICK_TESTS:
+                self._waiter.wait(requests, self._peers, self._group.stall_timeout)
 
     def free(self) -> None:
         for request in self._requests:

@@ -1,0 +1,117 @@
+"""Saved cells, grouped by setting and method, and what each cost to reach a tolerance."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from .result import Result, load
+
+NOT_APPLICABLE_FILE = "not-applicable.txt"
+COST_NAMES = ("rounds", "gradients", "messages", "bytes", "seconds")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A cell as comparison.json lists it."""
+
+    label: str
+    setting: str
+    graph: str | None
+    mu: float
+    seed: int
+    step_scale: float
+    folder: str
+
+    def __str__(self) -> str:
+        step = "" if self.step_scale == 1 else f", step x{self.step_scale:g}"
+        return f"{self.label} on {self.setting}, seed {self.seed}{step}"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    entry: Entry
+    status: str
+    """A run's status, ``does not apply`` or ``pending``."""
+    result: Result | None = None
+    reason: str = ""
+
+    def cost_to(self, tolerance: float) -> dict[str, float] | None:
+        """The costs at the first sample that meets the tolerance, in the sense of --tol."""
+        if self.result is None or self.status == "diverged":
+            return None
+        trace, solution = self.result.trace, self.result.solution
+        met = trace["relative_gap"] <= tolerance
+        met &= trace["consensus_error"] <= tolerance * (solution @ solution)
+        # Without F* there is no gap, and only the stop on the gradient norm is known.
+        met[-1] |= self.status == "converged" and self.result.summary["options"]["tol"] <= tolerance
+        if not met.any():
+            return None
+        at, counts = int(met.argmax()), self.result.counts
+        costs = {name: float(trace[name][at]) for name in COST_NAMES}
+        costs["solves"] = (
+            counts["solves"] * float(trace["iteration"][at]) / max(1, counts["iterations"])
+        )
+        return costs
+
+    @property
+    def gap(self) -> float:
+        """The relative gap at the end."""
+        gap = None if self.result is None else self.result.summary["relative_gap"]
+        return math.inf if gap is None or self.status == "diverged" else float(gap)
+
+
+@dataclass(frozen=True)
+class Contest:
+    """One setting: for each method, the outcome of each seed at its best step size."""
+
+    setting: str
+    outcomes: dict[str, list[Outcome]]
+
+    def first_runs(self) -> dict[str, Result]:
+        firsts = {label: seeds[0].result for label, seeds in self.outcomes.items()}
+        return {label: result for label, result in firsts.items() if result is not None}
+
+
+def read_outcome(out: Path, entry: Entry) -> Outcome:
+    folder = out / entry.folder
+    if (folder / NOT_APPLICABLE_FILE).exists():
+        return Outcome(entry, "does not apply", reason=(folder / NOT_APPLICABLE_FILE).read_text())
+    if not (folder / "summary.json").exists():
+        return Outcome(entry, "pending")
+    result = load(folder)
+    finished = result.status != "interrupted"
+    return Outcome(entry, result.status, result) if finished else Outcome(entry, "pending")
+
+
+def read_contests(out: Path, entries: Iterable[Entry], tolerance: float) -> dict[str, Contest]:
+    grouped: dict[str, dict[str, dict[float, list[Outcome]]]]
+    grouped = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
+    for entry in entries:
+        grouped[entry.setting][entry.label][entry.step_scale].append(read_outcome(out, entry))
+    return {
+        setting: Contest(
+            setting,
+            {
+                label: min(by_step.values(), key=lambda seeds: _demerit(seeds, tolerance))
+                for label, by_step in methods.items()
+            },
+        )
+        for setting, methods in grouped.items()
+    }
+
+
+def _demerit(seeds: list[Outcome], tolerance: float) -> tuple[float, ...]:
+    """Orders step sizes: by divergence, then by median rounds, then by the median final gap.
+    One that is still pending comes first, so that no choice is made before all have run."""
+    costs = (outcome.cost_to(tolerance) for outcome in seeds)
+    return (
+        -sum(outcome.status == "pending" for outcome in seeds),
+        sum(outcome.status == "diverged" for outcome in seeds),
+        median(np.inf if cost is None else cost["rounds"] for cost in costs),
+        median(outcome.gap for outcome in seeds),
+    )

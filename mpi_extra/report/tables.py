@@ -1,0 +1,58 @@
+"""Tables for the terminal and as CSV, Markdown and LaTeX. Users' text stays text in each."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+
+Rows = Sequence[Sequence[str]]
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # After a line break, a bracket or a star would be read as the break's own argument.
+    "[": "{[}",
+    "*": "{*}",
+    "\n": " ",
+}
+
+
+def aligned(header: Sequence[str], rows: Rows) -> str:
+    lines = [[re.sub(r"[\x00-\x1f\x7f]", " ", cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def markdown(header: Sequence[str], rows: Rows) -> str:
+    def line(cells: Sequence[str]) -> str:
+        escaped = (re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", cell) for cell in cells)
+        return "| " + " | ".join(escaped).replace("\n", "<br>") + " |\n"
+
+    return line(header) + "|---" * len(header) + "|\n" + "".join(map(line, rows))
+
+
+def latex(header: Sequence[str], rows: Rows) -> str:
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in cells) + " \\\\\n"
+
+    body = "\\hline\n".join(["", line(header), "".join(map(line, rows)), ""])
+    return f"\\begin{{tabular}}{{{'l' * len(header)}}}\n{body}\\end{{tabular}}\n"
+
+
+def comma_separated(records: Sequence[dict[str, str | float | None]]) -> str:
+    def cell(value: str | float | None) -> object:
+        if isinstance(value, str):
+            # A spreadsheet would run text that starts like a formula.
+            return "'" + value if value.lstrip()[:1] in tuple("=+-@") else value
+        return int(value) if isinstance(value, float) and value.is_integer() else value
+
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(records[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: cell(value) for name, value in record.items()} for record in records)
+    return text.getvalue()

@@ -1,0 +1,1 @@
+"""Many runs at once: comparisons, the paper's figures, the scaling study and the leaderboard."""

@@ -1,0 +1,34 @@
+"""Drawing the paper's figures from finished cells."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..report.outcomes import Contest
+from ..report.plots import add_legend, draw_curves, panel_grid, save_figure
+from .paper import FIGURES
+
+_TITLES = {
+    1: "EXTRA with the step 1/L, with the paper's theory, and with the original's mu/L^2",
+    2: "strongly convex, Erdos-Renyi graphs",
+    3: "strongly convex, geometric graphs",
+    4: "mu = 0, Erdos-Renyi graphs",
+    5: "mu = 0, geometric graphs",
+    6: "where the paper reports that accelerated EXTRA does badly",
+}
+
+
+def draw_figure(number: int, contests: Mapping[str, Contest], path: Path, remark: str) -> None:
+    costs = ("rounds",) if number == 1 else ("rounds", "gradients")
+    panels = [(contests[str(setting)], cost) for setting in FIGURES[number] for cost in costs]
+    figure, grid = panel_grid(len(panels) // 4, 4)
+    order = list(dict.fromkeys(label for contest, _ in panels for label in contest.first_runs()))
+    for axes, (contest, cost) in zip((a for row in grid for a in row), panels, strict=True):
+        runs = contest.first_runs()
+        # Against rounds, ada has taken hardly a step within the budget of gradients.
+        shown = {k: run for k, run in runs.items() if (k, cost) != ("ada", "rounds")}
+        draw_curves(axes, shown, cost, "relative_gap", order if number == 1 else None)
+        inverse_gap = 1 / (1 - next(iter(runs.values())).summary["sigma2"])
+        axes.set_title(f"{contest.setting}\n1/(1 - sigma2) = {inverse_gap:.2f}", fontsize=10)
+    figure.suptitle(f"Figure {number}: {_TITLES[number]}{remark}")
+    add_legend(figure)
+    save_figure(figure, path)

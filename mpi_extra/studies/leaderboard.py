@@ -1,0 +1,145 @@
+"""Every method, with its default parameters, on the paper's settings and on real data."""
+
+from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ..errors import InputError
+from ..methods import METHODS
+from ..report.console import say
+from ..report.files import atomic_file, write_text
+from ..report.outcomes import Contest, Outcome
+from ..report.plots import add_legend, draw_curves, panel_grid, save_figure
+from ..report.tables import markdown
+from .cells import Cell
+from .naming import CellMaker
+from .paper import GEOMETRIC, RANDOM, Setting, settings
+
+TOLERANCE = 1e-10
+_PAPER = settings((*RANDOM, *GEOMETRIC), (1e-6, 1e-8, 0.0))
+_HEADLINE = Setting("er:0.1", 1e-6)
+_LOGISTIC: dict[str, Any] = {"loss": "logistic"}
+_SCALED: dict[str, Any] = {"standardize": True, "intercept": True}
+# The title, the data file, the network file, and further options.
+_PUBLIC = (
+    ("heart on Abilene", "heart_scale", "Abilene.graphml", {**_LOGISTIC, "mu": 1e-3}),
+    ("mushroom on Interoute", "agaricus.txt.train", "Interoute.gml", {**_LOGISTIC, "mu": 1e-2}),
+    (
+        "wine on the Intel lab",
+        "winequality-red.csv",
+        "mote_locs.txt",
+        {**_SCALED, "radius": 6, "mu": 1e-3},
+    ),
+)
+_PACKAGED = (
+    (
+        "cancer on the karate club",
+        "breast_cancer",
+        "karate_club",
+        {**_LOGISTIC, **_SCALED, "mu": 1e-2},
+    ),
+    ("diabetes on Florentine families", "diabetes", "florentine_families", {**_SCALED, "mu": 1e-3}),
+)
+_TOLD = {
+    "L": ("extra", "reg-extra", "nids"),
+    "L and the spectrum of W": ("dgd", "gradient-tracking", "restarted-pd"),
+    "L and mu": ("acc-dngd", "acc-gt"),
+}
+
+
+def paper_cells(make: CellMaker) -> list[Cell]:
+    return [make(name, str(s), method=name, **s.options()) for s in _PAPER for name in METHODS]
+
+
+def real_cells(make: CellMaker, out: Path, data_dir: str | None) -> list[Cell]:
+    problems = []
+    if find_spec("sklearn") is None:
+        say("note: without scikit-learn, its data sets are left out.")
+    else:
+        problems += [
+            (t, *_export(data, graph, out / "data"), more) for t, data, graph, more in _PACKAGED
+        ]
+    for title, data, graph, more in _PUBLIC if data_dir else ():
+        files = (Path(str(data_dir), data), Path(str(data_dir), graph))
+        if missing := [file for file in files if not file.is_file()]:
+            raise InputError(f"--data-dir: {missing[0]} is missing.")
+        problems.append((title, *files, more))
+    return [
+        make(name, f"{title}, mu = {more['mu']:g}", method=name, data=data, graph=graph, **more)
+        for title, data, graph, more in problems
+        for name in METHODS
+    ]
+
+
+def write_leaderboard(contests: Mapping[str, Contest], out: Path, kind: str) -> None:
+    boards = {
+        f"The paper's problem, mu = {mu:g}": [contests[str(s)] for s in _PAPER if s.mu == mu]
+        for mu in dict.fromkeys(setting.mu for setting in _PAPER)
+    }
+    real = [contest for name, contest in contests.items() if name not in map(str, _PAPER)]
+    boards |= {"Real data over real networks": real} if real else {}
+    told = [[what, ", ".join(names)] for what, names in _TOLD.items()]
+    rest = [name for name in METHODS if not any(name in names for names in _TOLD.values())]
+    told.append(["L, mu and the spectrum of W", ", ".join(rest)])
+    page = [
+        "# Leaderboard\n",
+        f"Rounds to a tolerance of {TOLERANCE:g}, with default parameters and no tuning. "
+        "A number in brackets is the relative gap at which the budget ran out. "
+        "mu is the agents' own ridge term; no method is told the strong convexity of F.\n",
+        f"![Relative gap against rounds and bytes](leaderboard.{kind})\n",
+        markdown(["Told", "Methods"], told),
+        *(f"## {title}\n\n{_board(board)}" for title, board in boards.items()),
+    ]
+    write_text(out / "leaderboard.md", "\n".join(page))
+    figure, (panels,) = panel_grid(1, 2)
+    figure.set_size_inches(10, 5)
+    runs = contests[str(_HEADLINE)].first_runs()
+    for axes, cost in zip(panels, ("rounds", "bytes"), strict=True):
+        draw_curves(axes, runs, cost, "relative_gap")
+    figure.suptitle(f"The paper's problem: 100 agents on {_HEADLINE}")
+    add_legend(figure)
+    save_figure(figure, out / f"leaderboard.{kind}")
+
+
+def _board(contests: Sequence[Contest]) -> str:
+    def rounds(outcome: Outcome) -> float:
+        return (outcome.cost_to(TOLERANCE) or {}).get("rounds", np.inf)
+
+    def shown(outcome: Outcome) -> str:
+        if np.isfinite(rounds(outcome)):
+            return f"{rounds(outcome):,.0f}"
+        return f"({outcome.gap:.0e})" if outcome.status == "budget" else outcome.status
+
+    def standing(name: str) -> tuple[float, ...]:
+        outcomes = [contest.outcomes[name][0] for contest in contests]
+        reached = [rounds(o) for o in outcomes if np.isfinite(rounds(o))]
+        return (
+            -len(reached),
+            np.log(reached).sum(),
+            sum(np.log(max(o.gap, 1e-16)) for o in outcomes),
+        )
+
+    alike = len({contest.setting.split(", ")[1] for contest in contests}) == 1
+    header = ["Method", *(c.setting.split(", ")[0] if alike else c.setting for c in contests)]
+    ranked = sorted(METHODS, key=standing)
+    return markdown(
+        header, [[name, *(shown(c.outcomes[name][0]) for c in contests)] for name in ranked]
+    )
+
+
+def _export(data: str, graph: str, folder: Path) -> tuple[Path, Path]:
+    from sklearn import datasets
+
+    folder.mkdir(exist_ok=True)
+    paths = folder / f"{data}.csv", folder / f"{graph}.txt"
+    with atomic_file(paths[0]) as file:
+        np.savetxt(
+            file, np.column_stack(getattr(datasets, f"load_{data}")(return_X_y=True)), "%.17g", ","
+        )
+    with atomic_file(paths[1]) as file:
+        nx.write_edgelist(getattr(nx, f"{graph}_graph")(), file, data=False)
+    return paths

@@ -1,0 +1,73 @@
+"""The cells of a comparison: methods x graphs x mu x seeds, and step sizes if tuned."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..options import Options
+from ..planning.method import MethodRequest, resolve_method
+from ..planning.network import Network
+from .cells import Cell
+from .naming import CellMaker
+
+
+@dataclass(frozen=True)
+class Sweep:
+    methods: Sequence[str]
+    """Each a method's name, followed by any number of @NAME=VALUE."""
+    graphs: Sequence[str | None]
+    mus: Sequence[float | None]
+    seeds: Sequence[int]
+    step_scales: Sequence[float]
+
+
+def sweep_cells(sweep: Sweep, base: Options, ranks: int) -> list[Cell]:
+    """Methods and graphs are checked here, so that a typing error costs no run."""
+    variants = _variants(sweep.methods, base)
+    make = CellMaker(base)
+    cells = []
+    for graph, mu, (label, (method, parameters)), seed in product(
+        sweep.graphs, sweep.mus, variants.items(), sweep.seeds
+    ):
+        tunable = resolve_method(method).step_parameter is not None
+        for scale in sweep.step_scales if tunable else (1.0,):
+            choice = {"graph": graph, "mu": mu, "seed": seed, "step_scale": scale}
+            cell = make(label, "", method=method, parameters=parameters, **choice)
+            setting = f"{_short(graph, sweep.graphs)}, mu = {cell.options.ridge:g}"
+            cells.append(Cell(replace(cell.entry, setting=setting), cell.options))
+    for options in {cell.options.graph: cell.options for cell in cells}.values():
+        Network(options, ranks)
+    return cells
+
+
+def _short(graph: str | None, graphs: Sequence[str | None]) -> str:
+    if graph is None:
+        return "default graph"
+    names = [Path(other).name for other in graphs if other]
+    return Path(graph).name if names.count(Path(graph).name) == 1 else graph
+
+
+def _variants(labels: Sequence[str], base: Options) -> dict[str, tuple[str, dict[str, Any]]]:
+    """Each label's method, with its own settings and those of --set that it can take."""
+    variants, unused = {}, set(base.parameters)
+    for label in labels:
+        method, *settings = re.split(r"@(?=\w+=)", label)
+        takes = {"l", "mu", *(field.name.lower() for field in fields(resolve_method(method)))}
+        parameters = {}
+        for key, value in sorted(base.parameters.items(), key=lambda item: "." in item[0]):
+            owner, _, name = key.rpartition(".")
+            if owner in (method, method.rpartition(":")[2]) or (
+                not owner and name.lower() in takes
+            ):
+                parameters[name] = value
+                unused.discard(key)
+        parameters |= dict(setting.split("=", 1) for setting in settings)
+        MethodRequest(replace(base, method=method, parameters=parameters))
+        variants[label] = (method, parameters)
+    if unused:
+        raise InputError(f"--set {min(unused)}: none of the compared methods has that parameter.")
+    return variants
