@@ -21,6 +21,7 @@ METHODS = {
     "opapc": ("opapc", "Opapc"),
     "acc-gt": ("acc_gt", "AccGt"),
     "mudag": ("mudag", "Mudag"),
+    "restarted-pd": ("restarted_pd", "RestartedPd"),
 }
 
 

@@ -28,6 +28,8 @@ class Constants:
     """The smallest positive eigenvalue of I - W."""
     lmax: float
     """The largest eigenvalue of I - W."""
+    agents: int
+    """The order of W."""
 
     @property
     def gap(self) -> float:

@@ -27,7 +27,8 @@ class Mudag(Method[MudagState]):
 
     def configure(self, c: Constants) -> Self:
         require_strong_convexity("mudag", c)
-        rounds = max(1, ceil(0.2 * log(c.L / c.mu) / sqrt(c.gap)))
+        # Without the floor of 2 it diverges on well-conditioned problems with unlike agents.
+        rounds = ceil(max(2, 0.2 * log(c.L / c.mu)) / sqrt(c.gap))
         return replace(self, T_k=self.T_k or rounds).filled(eta=1 / c.L)
 
     def eigenvalue_floor(self) -> float:

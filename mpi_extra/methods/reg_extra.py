@@ -29,7 +29,7 @@ class RegExtra(Method[ExtraState]):
         if self.epsilon == 0:
             raise InputError("reg-extra needs epsilon > 0; without it, use --method extra.")
         smoothness = c.L + self.epsilon
-        first_stage = max(1, ceil((c.L / self.epsilon + 1 / c.gap) * log(1 / c.gap)))
+        first_stage = ceil((c.L / self.epsilon + 1 / c.gap) * max(1, log(1 / c.gap)))
         method = replace(self, K0=self.K0 or first_stage).filled(beta=smoothness)
         theory = self.preset == "theory"
         return method.filled(alpha=1 / (2 * (smoothness + method.beta) if theory else smoothness))

@@ -12,6 +12,7 @@ class Spectrum(NamedTuple):
     lmax: float
     lowest_weight: float
     """The lowest eigenvalue of W."""
+    order: int
 
 
 class Link(NamedTuple):

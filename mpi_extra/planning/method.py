@@ -48,6 +48,7 @@ class MethodRequest:
             sigma2=spectrum.sigma2,
             lmin=spectrum.lmin,
             lmax=spectrum.lmax,
+            agents=spectrum.order,
         )
         if constants.mu > constants.L:
             raise InputError(f"mu = {constants.mu:g} cannot exceed L = {constants.L:g}.")

@@ -1,0 +1,83 @@
+"""Our own method: APAPC's step with mu = 0, a momentum found by vote, and dual restarts.
+
+It has no convergence proof; docs/restarted-pd.md gives the evidence.
+"""
+
+from dataclasses import dataclass
+from math import ceil
+
+from ..arrays import Array
+from .base import Agent, Constants, Method
+from .curvature_vote import Vote, hear_neighbours, open_window, start_vote, verdict, window_rounds
+
+# tau moves by this factor at a vote.
+_RUNG = 1.4
+# A restart comes after this many lifetimes 1/tau of the momentum. Ten times as often is unstable.
+_LIFETIMES = 4.0
+# A restart lasts this many times chi, and the accelerated steps between last at least 3 restarts.
+_RESTART_LENGTH = 0.75
+
+
+@dataclass
+class RestartedState:
+    x: Array
+    lead: Array
+    """How far Nesterov's second sequence is ahead of x."""
+    y: Array
+    vote: Vote
+    tau: float = 1.0
+    k: int = 0
+    lifetimes: float = 0.0
+    restart_steps: int = 0
+
+
+@dataclass(frozen=True)
+class RestartedPd(Method[RestartedState]):
+    """One gradient and one round a step, told only L and the spectrum of W."""
+
+    def start(self, agent: Agent) -> RestartedState:
+        return RestartedState(agent.zeros(), agent.zeros(), agent.zeros(), start_vote(agent))
+
+    def step(self, agent: Agent, s: RestartedState) -> None:
+        c = agent.constants
+        # The dual step is tau L, which is slow for a small tau. A restart takes full steps, with
+        # the momentum set aside and not lost.
+        tau, lead = (1.0, 0.0) if s.restart_steps else (s.tau, s.lead)
+        point = s.x + tau * lead
+        gradient = agent.gradient(point)
+        predicted = s.x + lead - (gradient + s.y) / (tau * c.L)
+        agent.start_mix(predicted, s.vote.scalars)
+        mixed, mixed_scalars = agent.finish_mix()
+        disagreement = (predicted - mixed) / c.lmax
+        s.y += tau * c.L * disagreement
+        ahead = predicted - disagreement - s.x
+        s.x, s.k = s.x + tau * ahead, s.k + 1
+        if s.restart_steps:
+            s.restart_steps -= 1
+        else:
+            s.lead = (1 - tau) * ahead
+            _count_towards_restart(s, c)
+        hear_neighbours(s.vote, mixed_scalars, c)
+        if s.vote.age == window_rounds(c):
+            _move_tau(s)
+            # Nesterov's best tau for a curvature h is 2 sqrt(h/L).
+            suited = c.L * s.tau**2 / 4
+            open_window(s.vote, point, gradient, below=suited, above=suited * _RUNG**2)
+
+
+def _count_towards_restart(s: RestartedState, c: Constants) -> None:
+    length = ceil(_RESTART_LENGTH * c.chi)
+    s.lifetimes += s.tau
+    if s.lifetimes > max(_LIFETIMES, 3 * length * s.tau):
+        s.lifetimes, s.restart_steps = 0.0, length
+
+
+def _move_tau(s: RestartedState) -> None:
+    direction = verdict(s.vote)
+    if direction < 0:
+        # Never below Nesterov's own schedule for mu = 0.
+        s.tau = max(s.tau / _RUNG, min(s.tau, 2 / (s.k + 2)))
+    elif direction > 0:
+        raised = min(1.0, s.tau * _RUNG)
+        # Keeps the velocity tau * lead, which would otherwise jump.
+        s.lead, s.tau = s.lead * (s.tau / raised), raised
