@@ -4,6 +4,7 @@ Each agent's gradient takes the same floating-point steps whichever agents share
 iterates do not depend on the number of ranks.
 """
 
+from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from .base import Block
 from .losses import LeastSquares, Loss
 
 _LARGEST_DENSE_GRAM = 400
+_BATCH_BYTES = 4 * 2**20
 
 
 class Shard(NamedTuple):
@@ -105,8 +107,7 @@ class DenseBlock(LinearBlock):
         self._batches: list[tuple[Indices, Array, Array]] = []
         views = list(shards)
         start = 0
-        for height, batch in groupby(order, key=lambda i: len(shards[i].targets)):
-            members = np.array(list(batch))
+        for height, members in _batches(order, shards):
             span = slice(start, start + height * len(members))
             stack = rows[span].reshape(len(members), height, rows.shape[1])
             self._batches.append((members, stack, targets[span].reshape(len(members), height, 1)))
@@ -123,13 +124,14 @@ class DenseBlock(LinearBlock):
             gradient = np.empty(x.shape)
             for members, stack, targets in self._batches:
                 gradient[members] = self._batch_gradient(stack, targets, x[members])
-        if self.convexity:
-            gradient += self.convexity * x
         return gradient
 
     def _batch_gradient(self, stack: Array, targets: Array, x: Array) -> Array:
         slopes = self._loss.slope(stack @ x[:, :, None], targets)
-        return (slopes.transpose(0, 2, 1) @ stack)[:, 0]
+        gradient = (slopes.transpose(0, 2, 1) @ stack)[:, 0]
+        if self.convexity:
+            gradient += self.convexity * x
+        return gradient
 
 
 class LoneBlock(DenseBlock):
@@ -166,6 +168,15 @@ class SparseBlock(LinearBlock):
         if self.convexity:
             gradient += self.convexity * x
         return gradient
+
+
+def _batches(order: list[int], shards: list[Shard]) -> Iterator[tuple[int, Indices]]:
+    """Agents with equally many rows, few enough to stay in cache between the two products."""
+    for height, group in groupby(order, key=lambda i: len(shards[i].targets)):
+        members = np.array(list(group))
+        size = max(1, _BATCH_BYTES // max(1, shards[members[0]].features.nbytes))
+        for first in range(0, len(members), size):
+            yield height, members[first : first + size]
 
 
 def _dense(matrix: Matrix) -> Array:

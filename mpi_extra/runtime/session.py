@@ -29,13 +29,14 @@ def run(group: Group, options: Options, job_started: float | None = None) -> Res
     started = time.monotonic()
     traffic_before = np.array([group.collectives, group.bytes], dtype=float)
     group.stall_timeout = float(options.stall_timeout)
+    _keep_freed_memory()
     with ExitStack() as cleanup:
         # Overflow is how divergence looks, and the monitor reports that once.
         cleanup.enter_context(np.errstate(all="ignore"))
         cleanup.enter_context(catching(signal.SIGUSR1))
         with group.patiently():
             plan = make_plan(group, options)
-            driver = _assemble(group, options, plan)
+            driver = assemble(group, options, plan)
             cleanup.callback(driver.exchange.close)
             group.together(driver.start)
             ledger = group.kept_on_root(lambda: _open_ledger(options, plan, cleanup))
@@ -58,7 +59,13 @@ def run(group: Group, options: Options, job_started: float | None = None) -> Res
     return result
 
 
-def _assemble(group: Group, options: Options, plan: Plan) -> Driver:
+def _keep_freed_memory() -> None:
+    """glibc returns large freed arrays to the system, and each step would fault them in again.
+    It stops doing so for sizes up to that of the largest block freed so far, at most 32 MiB."""
+    np.empty(31 * 2**20, dtype=np.uint8)
+
+
+def assemble(group: Group, options: Options, plan: Plan) -> Driver:
     counters = Counters()
     hosted = plan.rows.agents
     exchange = Exchange(group, plan.rows, counters)

@@ -1,0 +1,56 @@
+"""Times mpi-extra and a plain mpi4py loop in turn, in one job. Usage: FOLDER ROUNDS NAME..."""
+
+import json
+import sys
+import time
+
+import numpy as np
+from mpi4py import MPI
+
+from mpi_extra import solve
+
+comm = MPI.COMM_WORLD
+folder, rounds = sys.argv[1], int(sys.argv[2])
+
+
+def plain() -> dict[str, float]:
+    """EXTRA as one would first write it, with fresh requests each round."""
+    with np.load(f"{folder}/agent{comm.rank}.npz") as data:
+        A, b, w, mu, step = (data[name] for name in ("A", "b", "W", "mu", "step"))
+    neighbours = [int(j) for j in np.flatnonzero(w) if j != comm.rank]
+    mu, alpha, beta = float(mu), float(step), 1 / float(step)
+    x, v = np.zeros(A.shape[1]), np.zeros(A.shape[1])
+    inbox = [np.empty_like(x) for _ in neighbours]
+    comm.Barrier()
+    started = time.perf_counter()
+    for _ in range(rounds):
+        requests = [comm.Irecv(box, j) for box, j in zip(inbox, neighbours, strict=True)]
+        requests += [comm.Isend(x, j) for j in neighbours]
+        gradient = A.T @ (A @ x - b) + mu * x
+        MPI.Request.Waitall(requests)
+        mixed = w[comm.rank] * x
+        for box, j in zip(inbox, neighbours, strict=True):
+            mixed += w[j] * box
+        pull = beta / 2 * (x - mixed)
+        v = v + pull
+        x = x - alpha * (gradient + v + pull)
+    comm.Barrier()
+    return {"round": (time.perf_counter() - started) / rounds}
+
+
+def ours(rounds: int = rounds, **options: object) -> dict[str, float]:
+    summary = solve(**{"method": "extra", "rounds": rounds} | options).summary
+    pauses = summary["monitor"]["seconds"]
+    return {"round": (summary["seconds"] + pauses) / rounds, "pauses": pauses / summary["seconds"]}
+
+
+CONTENDERS = {
+    "plain": plain,
+    "extra": lambda: ours(monitor_every=0),
+    "tracking": lambda: ours(monitor_every=0, method="gradient-tracking"),
+    "long": lambda: ours(2000, monitor_every=0),
+    "long-monitored": lambda: ours(2000, out=f"{folder}/monitored", force=True, plot=False),
+}
+timings = [(name, CONTENDERS[name]()) for name in sys.argv[3:]]
+if comm.rank == 0:
+    print(json.dumps(timings))

@@ -1,0 +1,104 @@
+"""Real jobs under mpirun. This process itself never starts MPI."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+from jobs import on_ranks, run_to_end
+
+from mpi_extra import load
+
+pytestmark = pytest.mark.launches
+TESTS = Path(__file__).parent
+RUN = ["-m", "mpi_extra.run", "--no-plot"]
+
+
+def test_the_suite_that_runs_on_ranks():
+    # mpi4py's runner turns one rank's failure into an abort, where the others would wait.
+    suite = ["-m", "mpi4py", "-m", "pytest", "--with-mpi", "-xq", "-p", "no:cacheprovider"]
+    code, output = run_to_end(on_ranks(5, *suite, TESTS / "ranks/test_exchange.py"), 170)
+    assert code == 0, output
+    assert " passed" in output
+    assert "skipped" not in output
+
+
+@pytest.mark.parametrize(("method", "agents"), [("acc-extra", 5), ("acc-dngd", 5), ("extra", 15)])
+def test_the_counters_equal_the_sends_seen_from_outside(method, agents):
+    if not (shutil.which("mpicc") and shutil.which("gcc")):
+        pytest.skip("the observer needs mpicc and a C compiler")
+    observer = Path("observer.so").resolve()
+    build = ["mpicc", "-shared", "-fPIC", TESTS / "observer.c", "-o", observer]
+    if subprocess.run(build, check=False).returncode and " " in shutil.which("mpicc"):
+        pytest.skip("this mpicc cannot work from a path with spaces")
+    graph = nx.lollipop_graph(3, agents - 3)
+    nx.write_edgelist(graph, "edges", data=False)
+    options = ["--graph", "edges", "--method", method, "--dim", 7, "--rounds", 2000, "--out", "o"]
+    command = ["mpirun", "-n", 5, "env", f"LD_PRELOAD={observer}", sys.executable, *RUN, *options]
+    code, output = run_to_end([*command, "--monitor-every", 0])
+    assert code == 0, output
+    summary, sends = load("o").summary, {}
+    for rank in range(5):
+        collectives, *lines = Path(f"observed-{rank}").read_text().splitlines()
+        assert 0 < int(collectives) < 100
+        sends |= {(rank, int(to)): (int(k), int(size)) for to, k, size in map(str.split, lines)}
+    assert {count for count, _ in sends.values()} == {summary["rounds"]}
+    seen = np.sum(list(sends.values()), axis=0).tolist()
+    assert seen == [summary["mpi"]["messages"], summary["mpi"]["bytes"]]
+    if agents == 5:
+        assert set(sends) == set(graph.to_directed().edges)
+        assert seen == [summary["messages"], summary["bytes"]]
+
+
+def test_help_is_printed_once():
+    code, output = run_to_end(on_ranks(3, *RUN, "--help"))
+    assert (code, output.count("usage:")) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("ranks", "agents", "layout"),
+    [(1, 1, "one process"), (2, 2, "one agent per rank"), (2, 5, "2 to 3 agents per rank")],
+)
+def test_the_smallest_jobs_converge_and_say_how_agents_lie(ranks, agents, layout):
+    code, output = run_to_end(on_ranks(ranks, *RUN, "--agents", agents, "--dim", 4, "--mu", 0.1))
+    assert code == 0, output
+    assert (output.count("converged"), output.count(layout)) == (1, 1)
+
+
+def test_ranks_but_the_first_load_nothing_heavy_and_take_one_thread(monkeypatch):
+    Path("job.py").write_text(
+        "import sys\n"
+        "from mpi_extra.cli.main import main\n"
+        "main(['run', '--rounds', '5', '--dim', '5', '--quiet'])\n"
+        "heavy = {'scipy', 'networkx', 'matplotlib', 'argparse'} & set(sys.modules)\n"
+        "import threadpoolctl\n"
+        "threads = max(pool['num_threads'] for pool in threadpoolctl.threadpool_info())\n"
+        "sys.stdout.write(f'heavy={len(heavy)} threads={threads}\\n')\n"
+    )
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        monkeypatch.delenv(variable, raising=False)
+    for variable in ("BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        monkeypatch.delenv(variable, raising=False)
+    output = run_to_end(on_ranks(3, "job.py"))[1]
+    assert sorted(output.splitlines()) == ["heavy=0 threads=1"] * 2 + ["heavy=4 threads=1"]
+
+
+def test_compare_runs_in_one_job():
+    sweep = ["--methods", "extra,apapc,ssda,extra@alpha=9", "--loss", "logistic", "--mu", "0.1,0"]
+    sizes = ["--agents", 6, "--dim", 4, "--rounds", 300, "--no-plot", "--out", "o"]
+    code, output = run_to_end(on_ranks(3, "-m", "mpi_extra", "compare", *sweep, *sizes))
+    assert code == 0, output
+    assert Path("o/table.csv").read_text().count("does not apply") == 6
+
+
+def test_the_pbs_script_runs_with_the_variables_that_pbs_sets():
+    Path("nodes").write_text("localhost\nlocalhost\n")
+    Path("run.toml").write_text("dim = 3\nrounds = 7\nplot = false\n")
+    env = {"PBS_O_WORKDIR": str(Path.cwd()), "PBS_NODEFILE": "nodes", "PBS_JOBID": "1"}
+    env |= {"CONFIG": "run.toml", "MPI_EXTRA_HOME": str(TESTS.parent), "MPI_EXTRA_VENV": sys.prefix}
+    code, output = run_to_end(["bash", TESTS.parent / "scripts/pbs-job.sh"], env=env)
+    assert code == 0, output
+    assert load("runs/pbs-1").summary["ranks"] == 2

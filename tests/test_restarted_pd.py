@@ -1,0 +1,54 @@
+import networkx as nx
+import numpy as np
+from dense import Ridge
+from hypothesis import given
+from hypothesis import strategies as st
+from stepping import started, step
+
+from mpi_extra import solve
+from mpi_extra.methods.curvature_vote import window_rounds
+
+SHAPES = [
+    nx.path_graph,
+    nx.cycle_graph,
+    nx.star_graph,
+    nx.complete_graph,
+    lambda m: nx.lollipop_graph(m, m),
+]
+
+
+@given(st.sampled_from(SHAPES), st.integers(3, 25), st.sampled_from(["metropolis", "laplacian"]))
+def test_every_agent_reaches_the_same_verdict(shape, size, weights):
+    graph = shape(size)
+    with started(method="restarted-pd", graph=graph, weights=weights, dim=6, samples=1) as driver:
+        window = window_rounds(driver.agent.constants)
+        assert window >= nx.diameter(graph)
+        # Only the agent at the far end objects.
+        driver.state.vote.scalars[:, 2:] = 0
+        driver.state.vote.scalars[-1, 2:] = 1
+        step(driver, window - 1)
+        driver.state.vote.age = 0
+        step(driver)
+        assert driver.state.vote.scalars[:, 2:].all()
+
+
+def test_it_is_told_neither_mu_nor_anything_by_the_monitor():
+    options = Ridge.random().options | {"method": "restarted-pd", "rounds": 60}
+    usual = solve(**options)
+    for change in ({"parameters": {"mu": 0}}, {"monitor_every": 1}, {"monitor_every": 0}):
+        np.testing.assert_array_equal(solve(**options, **change).solution, usual.solution)
+
+
+def test_tau_settles_near_the_best_for_the_curvature_of_F():
+    p = Ridge.random(agents=8, rows=4, dim=30, mu=0.0)
+    curvature = np.linalg.eigvalsh(p.rows.T @ p.rows / p.m)[0]
+    with started(**p.options, method="restarted-pd") as driver:
+        step(driver, 1000)
+        assert 0.5 < driver.state.tau / (2 * np.sqrt(curvature / p.L)) < 2.5
+
+
+def test_it_needs_far_fewer_rounds_than_acc_extra_on_a_small_paper_problem():
+    options = {"agents": 20, "dim": 100, "graph": "er:0.3", "tol": 1e-10}
+    ours, theirs = (solve(**options, method=name) for name in ("restarted-pd", "acc-extra"))
+    assert ours.status == "converged"
+    assert 4 * ours.counts["rounds"] < theirs.counts["rounds"]
