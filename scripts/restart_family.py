@@ -84,7 +84,8 @@ def main() -> None:
             unsolved.append(line)
     print(f"\n{len(seeds)} problems, {diverged} diverged. A rival solved {len(ratios)}; on those,")
     print(
-        f"rounds over the best rival's: geometric mean {geometric_mean(ratios):.2f}, worst {max(ratios):.2f}."
+        f"rounds over the best rival's: geometric mean {geometric_mean(ratios):.2f}, "
+        f"worst {max(ratios):.2f}."
     )
     print(f"Only restarted-pd solved {alone} more.")
     for heading, lines in (("Losses", losses), ("Solved by none", unsolved)):

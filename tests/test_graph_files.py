@@ -70,6 +70,9 @@ def test_positions_are_joined_within_the_radius(content):
     [
         ("0 1\n2\n", "line 2, column 2"),
         ("", "no nodes or edges"),
+        ("source,target\n", "no nodes"),
+        ("1,2\nNaN,3\n3,4\n", "line 2, column 1: 'NaN' is no node"),
+        ("1,2\n2,#REF!\n3,4\n", "line 2, column 2"),
         ("id x y\n1 0 0\n2 3 4\n", "--radius"),
         ("0 2 3\n4 0 5\n6 7 0\n", "--graph-format"),
         ("<graphml><graph>", "not valid GRAPHML"),
@@ -82,6 +85,17 @@ def test_positions_are_joined_within_the_radius(content):
 def test_unclear_files_are_refused(content, message):
     with pytest.raises(InputError, match=message):
         adjacency(content)
+
+
+def test_a_total_row_is_no_node():
+    with pytest.raises(InputError, match="line 5: 'Total'"):
+        adjacency("id,x,y\n1,0,0\n2,1,0\n3,2,0\nTotal,3,0\n", radius=1.0)
+
+
+def test_a_gap_in_the_corner_of_a_matrix_does_not_make_a_header():
+    Path("W").write_text("n/a,0.25,0\n0.25,0.5,0.25\n0,0.25,0.75\n")
+    with pytest.raises(InputError, match="line 1, column 1"):
+        solve(weights="W")
 
 
 def test_folding_is_noted_and_a_disconnected_graph_is_refused_with_its_sizes():

@@ -76,6 +76,8 @@ class Parser(argparse.ArgumentParser):
                 value = not value
             if action.dest == "parameters":
                 value = assignments(value)
+            if isinstance(value, str) and action.type is number:
+                value = number(value)
             settings[action.dest] = value
         return settings
 

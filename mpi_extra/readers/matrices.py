@@ -80,8 +80,10 @@ def matrix_body(rows: list[Row]) -> tuple[list[Row], list[str] | None]:
         return rows, None
     header, body = rows[0].cells, rows[1:]
     names = [row.cells[0] for row in body]
+    plausible = len(set(names)) == len(names) and all(n.isdigit() or is_word(n) for n in names)
     if (
-        header[-len(body) :] == names
+        plausible
+        and header[-len(body) :] == names
         and len(body[0].cells) == len(rows)
         and not (len(header) == len(rows) and is_number(header[0]))
     ):

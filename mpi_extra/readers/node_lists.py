@@ -1,6 +1,7 @@
 """Networks given as rows of text: edge lists and node positions."""
 
 import re
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from .. import limits
 from ..errors import InputError
 from ..network.graph import Graph, labelled_graph
 from ..options import Options
-from .cells import Row, is_number, is_word, to_number, uses_decimal_comma
+from .cells import Row, is_missing, is_number, is_word, to_number, uses_decimal_comma
 from .matrices import finite_number, matrix_body
 
 _FIRST_END = r"(source|src|from|start|tail|origin|u|i)([ _]?(node|id))?"
@@ -55,7 +56,7 @@ def is_matrix(rows: list[Row], path: Path) -> bool:
 
 def edge_list(rows: list[Row], path: Path, certain: bool) -> Graph:
     notes = []
-    while len(rows) > 1 and _is_preamble(rows[0], rows[1:]):
+    while rows and _is_preamble(rows[0], rows[1:]):
         if rows[0].cells[0] == "" and len(rows[0].cells) > 2:
             rows = [Row(line, cells[1:]) for line, cells in rows]
         if not certain and re.match(
@@ -68,7 +69,9 @@ def edge_list(rows: list[Row], path: Path, certain: bool) -> Graph:
         if len(cells) < 2 or not all(cells[:2]):
             column = 1 if cells[0] == "" else 2
             raise InputError(f"{path}, line {line}, column {column}: an edge needs two nodes.")
-    ends = [cell for row in rows for cell in row.cells[:2]]
+    ends = [unicodedata.normalize("NFKC", cell) for row in rows for cell in row.cells[:2]]
+    if 2 * sum(map(str.isdigit, ends)) > len(ends):
+        notes += _words_among_numbers(ends, rows, path)
     if all(map(is_number, ends)):
         numbers = [to_number(cell.replace(",", "."), False) or 0.0 for cell in ends]
         if all(number.is_integer() for number in numbers):
@@ -80,6 +83,18 @@ def edge_list(rows: list[Row], path: Path, certain: bool) -> Graph:
             raise _positions_need_radius(path)
     graph = labelled_graph([], zip(ends[::2], ends[1::2], strict=True))
     return replace(graph, notes=(*notes, *graph.notes))
+
+
+def _words_among_numbers(ends: list[str], rows: list[Row], path: Path) -> list[str]:
+    """A node may have any name, but a gap or a damaged number must not become a node."""
+    notes: list[str] = []
+    for position, end in enumerate(ends):
+        place = f"{path}, line {rows[position // 2].line}, column {position % 2 + 1}"
+        if is_missing(end) or re.fullmatch(r"(?i)#.*|[+-]?inf(inity)?|\D+ \d+", end):
+            raise InputError(f"{place}: {end!r} is no node number, as the other cells are.")
+        if is_word(end) and not notes:
+            notes.append(f"{place}: {end!r} is taken as a node's name, among numbered nodes.")
+    return notes
 
 
 def positions_graph(rows: list[Row], delimiter: str, path: Path, options: Options) -> Graph:
@@ -103,9 +118,14 @@ def positions_graph(rows: list[Row], delimiter: str, path: Path, options: Option
     points = np.array([[finite_number(row, axis, comma, path) for axis in axes] for row in rows])
     labels = [str(i) if label is None else row.cells[label] for i, row in enumerate(rows)]
     seen: set[str] = set()
+    numbered = sum(map(str.isdigit, labels))
     for row, name in zip(rows, labels, strict=True):
         if name in seen:
             raise InputError(f"{path}, line {row.line}: node {name!r} appears twice.")
+        if is_word(name) and len(labels) > 2 and len(seen) == len(labels) - 1 == numbered:
+            raise InputError(
+                f"{path}, line {row.line}: {name!r} is no node number. Remove the line."
+            )
         seen.add(name)
     tree = KDTree(points)
     edges = (tree.count_neighbors(tree, options.radius) - len(points)) / 2
@@ -140,6 +160,8 @@ def _is_preamble(row: Row, rest: list[Row]) -> bool:
     cells = [cell for cell in row.cells if cell]
     if _HEADER.fullmatch("\n".join(cells[:2]).lower()):
         return True
+    if not rest:
+        return False
     if len(cells) == 1:
         return is_word(cells[0])
     following = "\n".join([cell for cell in rest[0].cells if cell][:2]).lower()

@@ -47,6 +47,8 @@ class Console:
         rows = ""
         if "rows_per_agent" in problem:
             rows = f", {_span(*problem['rows_per_agent'])} rows per agent"
+        if problem.get("target") is not None:
+            rows += f", target column {problem['target']!r}"
         self._line(
             "problem",
             f"{problem['loss']}, {problem['source']}: n = {problem['dim']:,}{rows}, "

@@ -1,7 +1,7 @@
 """Runs a peer's method on the workload. Lives in the peers' environment, without mpi-extra.
 
 Usage: FOLDER PEER METHOD ITERATIONS. Prints the seconds per iteration, and saves the agents'
-iterates, one row each, as FOLDER/iterates.npy.
+last iterates as FOLDER/iterates.npy; with every:METHOD, those after each iteration.
 """
 
 import sys
@@ -37,10 +37,13 @@ def tvopt(data: dict, method: str, iterations: int) -> tuple[float, np.ndarray]:
 def decent_bench(data: dict, method: str, iterations: int) -> tuple[float, np.ndarray]:
     import networkx as nx
     from decent_array import Array
+    from decent_array.interoperability._backend_manager import set_backend
     from decent_bench.agents import Agent
     from decent_bench.algorithms import p2p
     from decent_bench.costs import QuadraticCost
     from decent_bench.networks import P2PNetwork
+
+    set_backend("numpy")
 
     class Ridge(QuadraticCost):
         """With its gradient by rows, as above."""
@@ -93,14 +96,16 @@ def disropt(folder: str, iterations: int) -> tuple[float, np.ndarray] | None:
 
 
 def main(folder: str, peer: str, method: str, iterations: str) -> None:
+    every, _, method = method.rpartition(":")
+    lengths = range(1, int(iterations) + 1) if every else [int(iterations)]
     if peer == "disropt":
-        outcome = disropt(folder, int(iterations))
+        outcomes = [disropt(folder, length) for length in lengths]
     else:
         run = {"tvopt": tvopt, "decent-bench": decent_bench}[peer]
-        outcome = run(dict(np.load(f"{folder}/workload.npz")), method, int(iterations))
-    if outcome is not None:
-        np.save(f"{folder}/iterates.npy", outcome[1])
-        print(outcome[0] / int(iterations))
+        outcomes = [run(dict(np.load(f"{folder}/workload.npz")), method, k) for k in lengths]
+    if outcomes[-1] is not None:
+        np.save(f"{folder}/iterates.npy", [iterates for _, iterates in outcomes])
+        print(outcomes[-1][0] / int(iterations))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,100 @@
+"""Each case runs mpi-extra and its baseline in turn, and yields what it measured."""
+
+import timeit
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from bench import Bench, mpich_bin
+
+from mpi_extra.problems.linear import linear_block
+from mpi_extra.problems.losses import LeastSquares
+from mpi_extra.problems.synthetic import paper_shards
+
+BARE = "--monitor-every 0 --checkpoint-every 0"
+
+
+class Pair(NamedTuple):
+    name: str
+    ours: float
+    baseline: float
+    unit: str
+    target: str
+    """``<= X`` bounds ours/baseline, ``>= X`` baseline/ours, and ``+ X`` the difference."""
+
+
+def _ms(name: str, ours: float, baseline: float, target: str) -> Pair:
+    return Pair(name, 1000 * ours, 1000 * baseline, "ms", target)
+
+
+def hundred(bench: Bench) -> Iterator[Pair]:
+    before = bench.c_round(100, 500, 600)
+    timings = bench.on_100_ranks(200, "plain", "extra", "plain", "extra", "tracking")
+    messages = (before + bench.c_round(100, 500, 600)) / 2
+    plain, extra, tracking = (
+        float(np.mean([timing["round"] for name, timing in timings if name == wanted]))
+        for wanted in ("plain", "extra", "tracking")
+    )
+    yield _ms("100 ranks; C, messages only", extra, messages, "<= 2.5")
+    yield _ms("100 ranks; plain mpi4py loop", extra, plain, ">= 1.4")
+    # DISROPT spends two rounds on an iteration.
+    disropt = bench.peer_iteration("disropt", "gradient-tracking", 20) / 2
+    yield _ms("100 ranks, extra; a round of DISROPT", extra, disropt, ">= 15")
+    yield _ms("100 ranks, gradient-tracking; the same", tracking, disropt, ">= 15")
+    ((_, mpich),) = bench.on_100_ranks(200, "extra", tools=mpich_bin())
+    yield _ms("100 ranks, MPICH; Open MPI", mpich["round"], extra, "<= 2.5")
+
+
+def launch(bench: Bench) -> Iterator[Pair]:
+    bare_seconds, bare = bench.footprint(100)
+    seconds, peaks = bench.footprint(100, "--rounds 1")
+    yield Pair("100 ranks, launch to exit; imports only", seconds, bare_seconds, "s", "<= 1.3")
+    ours, theirs = (max(p for rank, p in found.items() if rank) for found in (peaks, bare))
+    yield Pair("largest rank but 0; imports only", ours, theirs, "MB", "+ 15")
+    short, long = (bench.run(4, f"--rounds {rounds}")["others"] for rounds in (1000, 100_000))
+    yield Pair("4 ranks, after 100,000 rounds; after 1,000", long, short, "MB", "+ 1")
+
+
+def monitor(bench: Bench) -> Iterator[Pair]:
+    (_, off), (_, on) = bench.on_100_ranks(0, "long", "long-monitored")
+    yield _ms("100 ranks, monitor and checkpoints; both off", on["round"], off["round"], "<= 1.05")
+    steps = on["round"] / (1 + on["pauses"])
+    yield _ms("the same run; its own time in steps", on["round"], steps, "<= 1.05")
+
+
+def gradient_seconds(agents: int, dim: int) -> float:
+    block = linear_block(paper_shards(range(agents), dim, 10, 0), LeastSquares(), 1e-6)
+    x = np.ones((agents, dim))
+    calls, seconds = timeit.Timer(lambda: block.gradient(x)).autorange()
+    return seconds / calls
+
+
+def pairs(bench: Bench) -> Iterator[Pair]:
+    floor = bench.c_round(2, 100_000, 2000) + gradient_seconds(1, 100_000)
+    wide = bench.run(2, f"--dim 100000 --rounds 1000 {BARE}")["round"]
+    yield _ms("2 ranks, n = 100,000; C plus the gradient", wide, floor, "<= 1.5")
+    one, two = (bench.run(ranks, f"--agents 100 --rounds 3000 {BARE}")["round"] for ranks in (1, 2))
+    yield _ms("2 ranks of 50 agents; one process", two, one, ">= 1.5")
+
+
+def process(bench: Bench) -> Iterator[Pair]:
+    for peer, iterations, target in (("tvopt", 200, ">= 12"), ("decent-bench", 30, ">= 100")):
+        ours = bench.run(1, f"--rounds 3000 {BARE}")["round"]
+        yield _ms(
+            f"one process; {peer}", ours, bench.peer_iteration(peer, "extra", iterations), target
+        )
+
+
+def agents(bench: Bench) -> Iterator[Pair]:
+    for graph in ("regular:8", "ring", "grid"):
+        small, large = (
+            bench.run(1, f"--graph {graph} --agents {count} --rounds {200_000 // count} {BARE}")
+            for count in (1000, 10_000)
+        )
+        name = f"10,000 agents on {graph}; 1,000"
+        yield _ms(f"{name}: a round", large["round"], small["round"], "<= 12")
+        yield Pair(f"{name}: set-up", large["set-up"], small["set-up"], "s", "<= 12")
+        yield Pair(f"{name}: memory", large["memory"], small["memory"], "MB", "<= 12")
+
+
+CASES = {case.__name__: case for case in (hundred, launch, monitor, pairs, process, agents)}
