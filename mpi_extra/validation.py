@@ -133,5 +133,7 @@ def _check_combinations(options: Options) -> None:
         raise InputError(f"{clash[0]} sizes the synthetic problem, so leave it out with --data.")
     if options.resume and options.out is None:
         raise InputError("--resume needs --out, the folder of the run to continue.")
+    if options.draw_network and options.out is None:
+        raise InputError("draw_network writes network.png into `out`: give that folder.")
     if options.resume and options.force:
         raise InputError("--resume continues a run and --force replaces it: give only one.")

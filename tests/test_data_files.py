@@ -2,6 +2,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import zipfile
 from pathlib import Path
 
@@ -124,6 +125,13 @@ def test_the_target_by_name_or_index(target):
 def test_what_cannot_be_read_surely_is_refused_by_place(content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_a_tiny_file_cannot_exhaust_the_memory(monkeypatch):
+    monkeypatch.setattr(os, "sysconf", {"SC_PHYS_PAGES": 2**20, "SC_PAGE_SIZE": 4096}.get)
+    Path("wide").write_text("1 40000000:1\n")
+    with pytest.raises(InputError, match="need about 64 GB"):
+        solve(data="wide", agents=20)
 
 
 def test_missing_rows_are_dropped_on_request():

@@ -94,6 +94,23 @@ def test_compare_runs_in_one_job():
     assert Path("o/table.csv").read_text().count("does not apply") == 6
 
 
+def test_cells_are_not_reused_when_the_ranks_decide_the_agents():
+    for ranks in (2, 3):
+        command = [
+            "-m",
+            "mpi_extra",
+            "compare",
+            "--dim",
+            2,
+            "--rounds",
+            5,
+            "--no-plot",
+            "--out",
+            "o",
+        ]
+        assert "2 cells to run" in run_to_end(on_ranks(ranks, *command))[1]
+
+
 def test_the_pbs_script_runs_with_the_variables_that_pbs_sets():
     Path("nodes").write_text("localhost\nlocalhost\n")
     Path("run.toml").write_text("dim = 3\nrounds = 7\nplot = false\n")

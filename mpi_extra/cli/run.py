@@ -1,13 +1,13 @@
 """``mpi-extra run``."""
 
 import sys
-import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ..api import solve
 from ..options import Options
 from ..report.result import Result
-from ..runtime.session import run
 from .common import INTERRUPTED, command_job, new_folder
 
 if TYPE_CHECKING:
@@ -17,12 +17,11 @@ EXIT_CODES = {"converged": 0, "budget": 0, "diverged": 3, "interrupted": INTERRU
 
 
 def main(arguments: Sequence[str]) -> int:
-    started = time.monotonic()
     with command_job() as group:
         options = group.on_root(lambda: _options(arguments))
         if options is None:
             return 0
-        result = run(group, options, started)
+        result = solve(**vars(replace(options, comm=group)))
         if result.status == "diverged" and result.is_root:
             print(_divergence_advice(result), file=sys.stderr, flush=True)
     return EXIT_CODES[result.status]
@@ -77,16 +76,13 @@ def build_parser() -> "Parser":
 
 
 def _options(arguments: Sequence[str]) -> Options | None:
-    from dataclasses import replace
-
-    from ..validation import validated
-
     settings = build_parser().settings(arguments)
     if settings is None:
         return None
     settings.setdefault("verbose", True)
-    options = validated(Options(**settings))
-    return options if options.out else replace(options, out=new_folder("run"))
+    if not settings.get("resume"):
+        settings.setdefault("out", new_folder("run"))
+    return Options(**settings)
 
 
 def _divergence_advice(result: Result) -> str:

@@ -19,7 +19,7 @@ from ..problems.losses import make_loss
 from ..problems.partition import partition
 from ..problems.preparation import Moments, Source, agree_on_encoding
 from ..runtime.group import Group
-from .problem import Problem, require_room
+from .problem import Problem, require_memory
 
 _PLACEHOLDER = "{agent}"
 
@@ -33,7 +33,7 @@ def data_problem(group: Group, options: Options, hosted: Indices, agents: int) -
         {i: source.outline(options.loss) for i, source in sources.items()},
         lambda parts: agree_on_encoding(_in_order(parts), options),
     )
-    group.together(lambda: require_room(len(hosted), encoding.dim))
+    group.together(lambda: require_memory(len(hosted), encoding.dim))
     shards = group.together(lambda: {i: encoding.apply(source) for i, source in sources.items()})
     digests = _in_order(group.gather({i: _digest(shard) for i, shard in shards.items()}))
     scaling = None

@@ -10,7 +10,7 @@ from ..plugins import describe_exception, load_plugin
 from ..problems.custom import CustomBlock, Objective
 from ..problems.inspection import inspect_objective, probe_points
 from ..runtime.group import Group
-from .problem import Problem, require_room
+from .problem import Problem, require_memory
 
 
 def custom_problem(group: Group, options: Options, hosted: Indices, agents: int) -> Problem:
@@ -20,7 +20,7 @@ def custom_problem(group: Group, options: Options, hosted: Indices, agents: int)
     )
     objectives = {agent: objective for agent, (objective, _) in built.items()}
     dim = group.merged({agent: o.dim for agent, o in objectives.items()}, _common_dimension)
-    group.together(lambda: require_room(len(hosted), dim))
+    group.together(lambda: require_memory(len(hosted), dim))
     block = CustomBlock(objectives, max(L for _, L in built.values()), options.ridge)
     name = options.problem if isinstance(options.problem, str) else getattr(make, "__name__", "own")
     problem = Problem(block, {"source": name, "loss": "own objective"})

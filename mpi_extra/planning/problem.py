@@ -1,5 +1,6 @@
 """From the options to the objectives that a rank hosts."""
 
+import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,9 @@ from ..problems.base import Block
 from ..problems.linear import linear_block
 from ..problems.losses import make_loss
 from ..runtime.group import Group
+
+# State, message buffers and temporaries of a typical method.
+_ARRAYS_PER_AGENT = 10
 
 
 @dataclass
@@ -42,7 +46,7 @@ def build_problem(group: Group, options: Options, hosted: Indices, agents: int) 
     return problem
 
 
-def require_room(hosted: int, numbers_per_agent: int) -> None:
+def _require_room(hosted: int, numbers_per_agent: int) -> None:
     limits.require_within(
         hosted * numbers_per_agent,
         limits.DENSE_ENTRIES,
@@ -51,10 +55,23 @@ def require_room(hosted: int, numbers_per_agent: int) -> None:
     )
 
 
+def require_memory(hosted: int, dim: int) -> None:
+    """A sparse file can be tiny and still ask for dense iterates that would exhaust the machine."""
+    _require_room(hosted, dim)
+    needed = 8 * dim * hosted * _ARRAYS_PER_AGENT
+    if needed > (memory := os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")):
+        raise InputError(
+            f"{hosted:,} agents of dimension {dim:,} on one rank need about "
+            f"{needed / 1e9:,.0f} GB, and this machine has {memory / 1e9:,.0f} GB. "
+            "Use fewer agents or more machines."
+        )
+
+
 def _synthetic_problem(options: Options, hosted: Indices) -> Problem:
     from ..problems.synthetic import paper_shards
 
-    require_room(len(hosted), options.dim * options.samples)
+    _require_room(len(hosted), options.dim * options.samples)
+    require_memory(len(hosted), options.dim)
     as_classes = options.loss == "logistic"
     shards = paper_shards(hosted.tolist(), options.dim, options.samples, options.seed, as_classes)
     block = linear_block(shards, make_loss(options.loss, options.huber_delta), options.ridge)

@@ -36,7 +36,8 @@ class RunFolder:
         return any(file.exists() for file in files)
 
     def holds_finished_run(self) -> bool:
-        return (self.path / "summary.json").exists()
+        summary = self.path / "summary.json"
+        return summary.exists() and b'"status": "interrupted"' not in summary.read_bytes()
 
     def clear(self) -> None:
         """Remove an earlier run's files, and nothing else."""

@@ -4,6 +4,7 @@ import pickle
 import time
 import traceback
 from collections.abc import Callable
+from functools import partial
 from itertools import accumulate
 from typing import Any, TypeVar
 
@@ -12,8 +13,9 @@ from mpi4py import MPI
 
 from ..arrays import Array
 from ..errors import ReportedError
+from .abort import end_job
 from .group import Channel, Group
-from .waiting import Waiter, end_job
+from .waiting import Waiter
 
 T = TypeVar("T")
 
@@ -24,7 +26,7 @@ _FIRST_PACKET = 256
 # Most waits end within these tests, in which an oversubscribed library yields the core itself.
 # Yielding between them as well makes a round on 100 ranks of two cores 40% slower.
 _QUICK_TESTS = 16
-_start_all, _test_all = MPI.Prequest.Startall, MPI.Request.Testall
+_test_all = MPI.Request.Testall
 
 
 class MpiGroup(Group):
@@ -122,9 +124,8 @@ class _PersistentChannel(Channel):
         self, group: Group, waiter: Waiter, requests: list[MPI.Prequest], peers: list[int]
     ) -> None:
         self._group, self._waiter, self._requests, self._peers = group, waiter, requests, peers
-
-    def start(self) -> None:
-        _start_all(self._requests)
+        # Straight to MPI, with no Python frame in between.
+        self.start = partial(MPI.Prequest.Startall, requests)  # type: ignore[method-assign]
 
     def finish(self) -> None:
         requests, tests = self._requests, 0

@@ -48,10 +48,16 @@ def _newton(ask: Ask, dim: int, strongly_convex: bool) -> Reference:
     x = np.zeros(dim)
     start = value = float(ask("total_value", x)[0])
     products = _MOST_PRODUCTS
+    inverse: Callable[[Array], Array] | None = None
     for _ in range(_MOST_NEWTON_STEPS):
         gradient = ask("total_gradient", x)
+        rounding = 4e-16 * abs(value)
+        negligible = _ACCURACY * (start - value) + rounding
         if dim <= _LARGEST_DIRECT:
-            step = _direct_step(ask("total_hessian", x), gradient)
+            # The last Hessian is good enough to confirm convergence, and a new one is costly.
+            if inverse is None or gradient @ inverse(gradient) > negligible:
+                inverse = _damped_inverse(ask("total_hessian", x))
+            step = -inverse(gradient)
         else:
             step, used = _conjugate_gradient_step(ask, x, gradient, products)
             products -= used
@@ -59,8 +65,7 @@ def _newton(ask: Ask, dim: int, strongly_convex: bool) -> Reference:
         decrement = float(-gradient @ step)
         if products <= 0 or not np.isfinite(decrement) or decrement < 0:
             break
-        rounding = 4e-16 * abs(value)
-        if decrement <= _ACCURACY * (start - value) + rounding:
+        if decrement <= negligible:
             still_moving = np.linalg.norm(step) > 1e-3 * np.linalg.norm(x) > 0
             if still_moving and not strongly_convex:
                 return Reference(None, "F seems to have no minimiser, as for separable classes")
@@ -80,13 +85,13 @@ def _newton(ask: Ask, dim: int, strongly_convex: bool) -> Reference:
     return Reference(None, "the reference solve did not converge")
 
 
-def _direct_step(hessian: Array, gradient: Array) -> Array:
+def _damped_inverse(hessian: Array) -> Callable[[Array], Array]:
     """Scaled to a unit diagonal, and damped just enough to make a singular Hessian regular."""
     scale = 1 / np.sqrt(_positive(np.diag(hessian)))
     scaled = (hessian + hessian.T) / 2 * scale * scale[:, None]
     values, vectors = np.linalg.eigh(scaled)
     values = np.abs(values) + 1e-15 * max(values[-1], 1.0)
-    return np.asarray(-scale * (vectors @ (vectors.T @ (scale * gradient) / values)))
+    return lambda gradient: scale * (vectors @ (vectors.T @ (scale * gradient) / values))
 
 
 def _conjugate_gradient_step(ask: Ask, x: Array, gradient: Array, most: int) -> tuple[Array, int]:

@@ -42,11 +42,14 @@ def run(group: Group, options: Options, job_started: float | None = None) -> Res
             ledger = group.kept_on_root(lambda: _open_ledger(options, plan, cleanup))
             reference = _resume(group, driver, ledger)
         reference = reference or find_optimum(group, plan.block, plan.agents)
+        # The reference solve may have tried points far from any that the method will visit.
+        plan.block.fault = None
         with_gradient = reference.optimum is None
         start = driver.monitor.sample(driver.agent.zeros(), with_gradient)
-        supervisor = group.kept_on_root(
-            lambda: ledger.begin(start, reference, started, job_started or started)
-        )
+        with group.patiently():
+            supervisor = group.kept_on_root(
+                lambda: ledger.begin(start, reference, started, job_started or started)
+            )
         with catching(signal.SIGINT, signal.SIGTERM):
             status, last = driver.run(supervisor, with_gradient)
         if status == "interrupted":

@@ -2,21 +2,17 @@
 
 import json
 import os
-import signal
-import sys
 import time
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import NoReturn
 
 from mpi4py import MPI
 
 from ..errors import listing
+from .abort import bound_launchers_exit, end_job
 
 _POLLS_BEFORE_CLOCK = 200
 _BUSY_SECONDS = 0.2
 _ROLL_CALL_SECONDS = 3.0
-_ABORT_SECONDS = 10
 _CALL, _ANSWER = 1, 2
 
 
@@ -66,6 +62,8 @@ class Waiter:
             answer = json.dumps(awaited).encode()
             self._unfinished.append(self.alarm.Isend(answer, status.source, _ANSWER))
             callers.append(status.source)
+            # The caller will end the job, but may be on another host than the launcher.
+            bound_launchers_exit()
         return callers
 
     def _call_roll(self, awaited: list[int] | None, timeout: float) -> None:
@@ -114,15 +112,3 @@ def stall_report(waits: dict[int, list[int] | None], size: int, timeout: float) 
         "The job ends. Continue it with --resume; if it was only slow, raise --stall-timeout."
     )
     return "\n".join(lines)
-
-
-def end_job(comm: MPI.Intracomm, message: str, code: int) -> NoReturn:
-    sys.stdout.flush()
-    os.write(2, f"{message.rstrip()}\n".encode(errors="backslashreplace"))
-    # Lets the launcher forward the message before it tears the job down.
-    time.sleep(0.1)
-    # If the abort itself gets stuck on a lost host, the alarm's default action ends this rank.
-    with suppress(ValueError):
-        signal.signal(signal.SIGALRM, signal.SIG_DFL)
-    signal.alarm(_ABORT_SECONDS)
-    comm.Abort(code)

@@ -67,6 +67,10 @@ def open_group(comm: Any = None) -> Group:
 @contextmanager
 def job(comm: Any = None) -> Iterator[Group]:
     """A group in which an exception on one rank ends them all, so that none waits."""
+    if isinstance(comm, Group):
+        # The command line opens the group itself, to parse its flags on one rank.
+        yield comm
+        return
     group = open_group(comm)
     try:
         yield group

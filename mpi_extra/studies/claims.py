@@ -88,7 +88,10 @@ def _worse_with_inverse_gap(runs: Mapping[str, Runs]) -> list[Finding]:
     for mu in (1e-6, 1e-8):
         row = [runs[str(Setting(graph, mu))] for graph in _BY_CONNECTIVITY]
         held = all(_rank(a[_ACC]) < _rank(b[_ACC]) for a, b in pairwise(row))
-        findings.append((held, f"mu = {mu:g}: " + "; ".join(_shown(r, _ACC) for r in row)))
+        scores = (
+            _shown(r, _ACC).replace(_ACC, g) for r, g in zip(row, _BY_CONNECTIVITY, strict=True)
+        )
+        findings.append((held, f"mu = {mu:g}: " + "; ".join(scores)))
     return findings
 
 
@@ -153,13 +156,13 @@ CLAIMS = (
     ),
     Claim(
         (2, 3),
-        "It gets worse as 1/(1 - sigma2) grows.",
+        "Accelerated EXTRA gets worse as 1/(1 - sigma2) grows.",
         "At each step through the four graphs.",
         _worse_with_inverse_gap,
     ),
     Claim(
         (2, 3),
-        "It gets worse as mu grows.",
+        "Accelerated EXTRA gets worse as mu grows.",
         "Its lead shrinks from mu = 1e-8 to mu = 1e-6.",
         _worse_with_mu,
     ),

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..options import Options
 from ..planning.method import MethodRequest, resolve_method
 from ..planning.network import Network
+from ..validation import validated
 from .cells import Cell
 from .naming import CellMaker
 
@@ -29,18 +30,29 @@ def sweep_cells(sweep: Sweep, base: Options, ranks: int) -> list[Cell]:
     """Methods and graphs are checked here, so that a typing error costs no run."""
     variants = _variants(sweep.methods, base)
     make = CellMaker(base)
+    # Part of each cell's name, because by default it depends on the number of ranks.
+    agents = {
+        graph: Network(
+            validated(replace(base, graph=graph, seed=sweep.seeds[0])), ranks
+        ).graph.agents
+        for graph in sweep.graphs
+    }
     cells = []
     for graph, mu, (label, (method, parameters)), seed in product(
         sweep.graphs, sweep.mus, variants.items(), sweep.seeds
     ):
         tunable = resolve_method(method).step_parameter is not None
         for scale in sweep.step_scales if tunable else (1.0,):
-            choice = {"graph": graph, "mu": mu, "seed": seed, "step_scale": scale}
+            choice = {
+                "graph": graph,
+                "agents": agents[graph],
+                "mu": mu,
+                "seed": seed,
+                "step_scale": scale,
+            }
             cell = make(label, "", method=method, parameters=parameters, **choice)
             setting = f"{_short(graph, sweep.graphs)}, mu = {cell.options.ridge:g}"
             cells.append(Cell(replace(cell.entry, setting=setting), cell.options))
-    for options in {cell.options.graph: cell.options for cell in cells}.values():
-        Network(options, ranks)
     return cells
 
 

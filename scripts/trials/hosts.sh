@@ -39,10 +39,10 @@ exec ip netns exec "$space-\$host" unshare --uts bash -c "hostname host\$host; \
 EOF
 chmod +x "$scratch/enter"
 
-options=(--graph ring --agents 12 --dim 200 --rounds 20000 --checkpoint-every 500 --no-plot
+options=(--graph ring --agents 12 --dim 200 --rounds 8000 --checkpoint-every 500 --no-plot
     --stall-timeout 5 --resume)
 across() {
-    "$scratch/enter" "$net.1" "$(printf '%q ' timeout -k 5 200 mpirun -n 6 --bind-to none \
+    "$scratch/enter" "$net.1" "$(printf '%q ' timeout -k 5 120 mpirun -n 6 --bind-to none \
         --hostfile "$scratch/hostfile" --prtemca plm_ssh_agent "$scratch/enter" \
         --prtemca plm_ssh_no_tree_spawn 1 --mca pml ob1 --mca btl tcp,self \
         --mca btl_tcp_if_include eth0 "$(command -v python)" -m mpi_extra "$@")"
