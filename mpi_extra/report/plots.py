@@ -77,6 +77,8 @@ def draw_curves(
         # A method that never pays this cost has no curve against it.
         if x[-1] > 0 or len(runs) == 1:
             lap, colour = divmod(styles[label], len(_COLOURS))
+            # Variants of one method can coincide, so they differ in dashes too.
+            lap = styles[label] if order else lap
             style = "o" * (len(x) < 3) + _DASHES[lap % len(_DASHES)]
             axes.plot(x, y, style, color=_COLOURS[colour], label=literal(label), linewidth=1.5)
     drawn = [np.asarray(line.get_ydata()) for line in axes.lines]

@@ -28,7 +28,11 @@ def draw_figure(number: int, contests: Mapping[str, Contest], path: Path, remark
         shown = {k: run for k, run in runs.items() if (k, cost) != ("ada", "rounds")}
         draw_curves(axes, shown, cost, "relative_gap", order if number == 1 else None)
         inverse_gap = 1 / (1 - next(iter(runs.values())).summary["sigma2"])
-        axes.set_title(f"{contest.setting}\n1/(1 - sigma2) = {inverse_gap:.2f}", fontsize=10)
+        title = f"{contest.setting}\n1/(1 - sigma2) = {inverse_gap:.2f}"
+        if "acc-dngd" in runs:
+            tuned = runs["acc-dngd"].summary
+            title += f"; acc-dngd's step {tuned['parameters']['eta'] * tuned['L']:.2g}/L"
+        axes.set_title(title, fontsize=9)
     figure.suptitle(f"Figure {number}: {_TITLES[number]}{remark}")
     add_legend(figure)
     save_figure(figure, path)
