@@ -47,6 +47,15 @@ def test_run_refuses_copies_that_each_think_they_are_alone():
     assert not Path("runs").exists()
 
 
+@pytest.mark.launches
+def test_run_refuses_the_other_librarys_launcher():
+    of_open_mpi = "HYDRA" not in run_to_end(["mpirun", "--version"])[1]
+    prefix = "PMI" if of_open_mpi else "OMPI_COMM_WORLD"
+    code, output = run_to_end(RUN, env={f"{prefix}_RANK": "0", f"{prefix}_SIZE": "4"})
+    assert (code, len(output.splitlines())) == (2, 1), output
+    assert "does not belong to the loaded MPI library" in output
+
+
 @pytest.mark.parametrize(
     ("banner", "library", "level"),
     [

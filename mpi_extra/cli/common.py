@@ -45,6 +45,6 @@ def parse_shard(text: object) -> tuple[int, int]:
 
 def _mention_missing_library() -> None:
     try:
-        load_mpi(initialize=False)
+        load_mpi()
     except LaunchError as error:
         print(f"note: one process needs no MPI, but mpirun would fail: {error}", file=sys.stderr)

@@ -37,7 +37,7 @@ class Finding(NamedTuple):
 
 def check_library() -> Finding:
     try:
-        mpi = load_mpi(initialize=False)
+        mpi = load_mpi()
     except LaunchError as error:
         return Finding("FAILED", "library", "no MPI library", str(error))
     from .mpi_group import library_name

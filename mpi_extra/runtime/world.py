@@ -1,6 +1,8 @@
 """Starting MPI, and explaining a launch that cannot work."""
 
+import os
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -19,31 +21,23 @@ class LaunchError(InputError):
     """MPI cannot join the launched processes, so they cannot agree on who reports it."""
 
 
-def load_mpi(initialize: bool = True) -> Any:
-    """The ``mpi4py.MPI`` module."""
+def load_mpi(start: bool = False) -> Any:
+    """The ``mpi4py.MPI`` module. Unless asked, MPI itself is not started."""
     import mpi4py
 
     if "mpi4py.MPI" not in sys.modules:
-        mpi4py.rc.initialize = initialize
-        # Only one thread at a time calls MPI, which spares every call a lock.
-        mpi4py.rc.thread_level = "serialized"
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
     try:
-        from mpi4py import MPI
+        with warnings.catch_warnings():
+            # Printed by every rank; `open_group` explains the same thing once.
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise LaunchError(f"{NO_LIBRARY} (mpi4py said: {str(error).splitlines()[0]})") from error
+    if start and not MPI.Is_initialized():
+        # Only one thread at a time calls MPI, which spares every call a lock.
+        MPI.Init_thread(MPI.THREAD_SERIALIZED)
     return MPI
-
-
-def mismatch(launch: Launch | None, world_size: int, library: str) -> str | None:
-    """The explanation, if a launcher started several processes that each think they are alone."""
-    if launch is None or world_size > 1 or (launch.rank == 0 and (launch.size or 1) == 1):
-        return None
-    return (
-        f"{launch.launcher} started {launch.size or 'several'} copies, but each thinks it is "
-        f"alone: the launcher does not belong to the loaded MPI library, {library}. Use that "
-        "library's own mpirun (with srun, try --mpi=pmix or --mpi=pmi2). `mpi-extra doctor` "
-        "shows both."
-    )
 
 
 def open_group(comm: Any = None) -> Group:
@@ -56,9 +50,11 @@ def open_group(comm: Any = None) -> Group:
     from .mpi_group import MpiGroup, library_name
 
     if comm is None:
-        comm = mpi.COMM_WORLD
-        if explanation := mismatch(launch, comm.Get_size(), library_name()):
-            raise LaunchError(explanation)
+        if launch and not mpi.Is_initialized() and _cannot_start(mpi):
+            raise _foreign_launcher(launch, library_name())
+        comm = load_mpi(start=True).COMM_WORLD
+        if launch and comm.Get_size() == 1 and (launch.rank > 0 or (launch.size or 1) > 1):
+            raise _foreign_launcher(launch, library_name())
     if not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
         raise InputError(f"comm must be an mpi4py intracommunicator, not {comm!r}.")
     return MpiGroup(comm)
@@ -81,3 +77,22 @@ def job(comm: Any = None) -> Iterator[Group]:
             group.fail(error)
         raise
     group.close()
+
+
+def _cannot_start(mpi: Any) -> bool:
+    """Pairs of launcher and library for which starting MPI ends in a crash or a cryptic banner."""
+    vendor, version = mpi.get_vendor()
+    if vendor == "MPICH":
+        speaks_pmix = "pmix" in mpi.Get_library_version().lower()
+        return "OMPI_COMM_WORLD_SIZE" in os.environ and not speaks_pmix
+    only_pmi = int(os.environ.get("PMI_SIZE", 1)) > 1 and "PMIX_RANK" not in os.environ
+    return bool(vendor == "Open MPI" and version[0] >= 5 and only_pmi)
+
+
+def _foreign_launcher(launch: Launch, library: str) -> LaunchError:
+    return LaunchError(
+        f"{launch.launcher} started {launch.size or 'several'} copies, but each thinks it is "
+        f"alone: the launcher does not belong to the loaded MPI library, {library}. Use that "
+        "library's own mpirun (with srun, try --mpi=pmix or --mpi=pmi2). `mpi-extra doctor` "
+        "shows both."
+    )
