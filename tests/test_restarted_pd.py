@@ -1,5 +1,7 @@
 import networkx as nx
 import numpy as np
+import pytest
+import restart_family
 from dense import Ridge
 from hypothesis import given
 from hypothesis import strategies as st
@@ -52,3 +54,9 @@ def test_it_needs_far_fewer_rounds_than_acc_extra_on_a_small_paper_problem():
     ours, theirs = (solve(**options, method=name) for name in ("restarted-pd", "acc-extra"))
     assert ours.status == "converged"
     assert 4 * ours.counts["rounds"] < theirs.counts["rounds"]
+
+
+@pytest.mark.parametrize("seed", [26, 29, 117])
+def test_it_keeps_up_where_restarts_could_excite_disagreement(seed):
+    _, ours, (fewest, _, _) = restart_family.contest(seed)
+    assert restart_family.rounds(ours) <= 2 * fewest

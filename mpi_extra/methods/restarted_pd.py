@@ -4,7 +4,7 @@ It has no convergence proof; docs/restarted-pd.md gives the evidence.
 """
 
 from dataclasses import dataclass
-from math import ceil
+from math import ceil, log
 
 from ..arrays import Array
 from .base import Agent, Constants, Method
@@ -12,9 +12,9 @@ from .curvature_vote import Vote, hear_neighbours, open_window, start_vote, verd
 
 # tau moves by this factor at a vote.
 _RUNG = 1.4
-# A restart comes after this many lifetimes 1/tau of the momentum. Ten times as often is unstable.
+# A restart comes after this many lifetimes 1/tau of the momentum.
 _LIFETIMES = 4.0
-# A restart lasts this many times chi, and the accelerated steps between last at least 3 restarts.
+# A restart lasts this many times chi steps.
 _RESTART_LENGTH = 0.75
 
 
@@ -66,10 +66,12 @@ class RestartedPd(Method[RestartedState]):
 
 
 def _count_towards_restart(s: RestartedState, c: Constants) -> None:
-    length = ceil(_RESTART_LENGTH * c.chi)
+    # A restart can amplify the slowest disagreement by about sqrt(chi), which then fades by a
+    # factor e every 2 chi steps. It must have faded before the next one.
+    settling_steps = c.chi * (3 + 2 * log(c.chi))
     s.lifetimes += s.tau
-    if s.lifetimes > max(_LIFETIMES, 3 * length * s.tau):
-        s.lifetimes, s.restart_steps = 0.0, length
+    if s.lifetimes > max(_LIFETIMES, settling_steps * s.tau):
+        s.lifetimes, s.restart_steps = 0.0, ceil(_RESTART_LENGTH * c.chi)
 
 
 def _move_tau(s: RestartedState) -> None:
