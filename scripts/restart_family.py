@@ -7,17 +7,27 @@ The method's constants were fixed on the first half of the seeds, before the sec
 import argparse
 import math
 from concurrent.futures import ProcessPoolExecutor
-from statistics import geometric_mean
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 
 from mpi_extra import Result, solve
 
-HALVES = {"fitted": range(160), "held-out": range(160, 320)}
+HALVES = {"fitted": range(320), "held-out": range(320, 640)}
 BUDGET, TOLERANCE = 30_000, 1e-10
 RIVALS = ("extra", "acc-extra", "apapc")
 REAL = ("karate_club", "florentine_families", "les_miserables", "davis_southern_women")
+
+
+class Contest(NamedTuple):
+    title: str
+    rounds: float
+    gap: float
+    winner: str | None
+    """The rival that took the fewest rounds, if that is fewer than ours."""
+    fewest: float
+    their_gap: float
 
 
 def problem(seed: int) -> tuple[str, dict]:
@@ -55,49 +65,37 @@ def rounds(result: Result) -> float:
     return result.counts["rounds"] if result.status == "converged" else math.inf
 
 
-def best_rival(options: dict) -> tuple[float, str, float]:
-    """The fewest rounds, who took them, and the lowest gap attained."""
-    fewest, winner, gap = math.inf, "none", math.inf
+def contest(seed: int) -> Contest:
+    """Rivals run only for as long as they could still win."""
+    title, options = problem(seed)
+    ours = solve(**options, method="restarted-pd", rounds=BUDGET)
+    fewest, winner, their_gap = rounds(ours), None, math.inf
     for method in reversed(RIVALS):
         result = solve(**options, method=method, rounds=int(min(BUDGET, fewest)))
-        gap = min(gap, result.summary["relative_gap"])
+        their_gap = min(their_gap, result.summary["relative_gap"])
         if rounds(result) < fewest:
             fewest, winner = rounds(result), method
-    return fewest, winner, gap
-
-
-def contest(seed: int) -> tuple[str, Result, tuple[float, str, float]]:
-    title, options = problem(seed)
-    return title, solve(**options, method="restarted-pd", rounds=BUDGET), best_rival(options)
+    gap = math.inf if ours.status == "diverged" else ours.summary["relative_gap"]
+    return Contest(title, rounds(ours), gap, winner, fewest, their_gap)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--half", choices=list(HALVES), default="held-out")
-    seeds = HALVES[parser.parse_args().half]
-    ratios, losses, alone, unsolved, diverged = [], [], 0, [], 0
-    for title, result, (theirs, winner, their_gap) in ProcessPoolExecutor().map(contest, seeds):
-        ours, gap = rounds(result), result.summary["relative_gap"]
-        line = (
-            f"{title}: {ours:,} rounds (gap {gap:.0e}); {winner} {theirs:,} (gap {their_gap:.0e})"
-        )
-        print(line, flush=True)
-        diverged += result.status == "diverged"
-        if math.isfinite(theirs):
-            ratios.append(ours / theirs)
-            losses += [line] * (ours > theirs)
-        elif math.isfinite(ours):
-            alone += 1
-        else:
-            unsolved.append(line)
-    print(f"\n{len(seeds)} problems, {diverged} diverged. A rival solved {len(ratios)}; on those,")
+    contests = list(ProcessPoolExecutor().map(contest, HALVES[parser.parse_args().half]))
+    losses = [c for c in contests if c.winner]
+    unsolved = [c for c in contests if c.fewest == math.inf]
     print(
-        f"rounds over the best rival's: geometric mean {geometric_mean(ratios):.2f}, "
-        f"worst {max(ratios):.2f}."
+        f"{len(contests)} problems; ended above the starting gap: {sum(c.gap > 1 for c in contests)}"
     )
-    print(f"Only restarted-pd solved {alone} more.")
-    for heading, lines in (("Losses", losses), ("Solved by none", unsolved)):
-        print(f"{heading}: {len(lines)}", *lines, sep="\n")
+    print(f"no rival took fewer rounds: {len(contests) - len(losses) - len(unsolved)}")
+    print(f"a rival took fewer: {len(losses)}")
+    for c in sorted(losses, key=lambda c: c.fewest / c.rounds):
+        ratio = c.rounds / c.fewest
+        print(f"  {c.title}: {c.rounds:,} against {c.fewest:,} of {c.winner}, {ratio:.2f} times")
+    print(f"solved by none in {BUDGET:,} rounds: {len(unsolved)}")
+    for c in unsolved:
+        print(f"  {c.title}: gap {c.gap:.0e} against {c.their_gap:.0e}")
 
 
 if __name__ == "__main__":

@@ -56,7 +56,7 @@ def test_it_needs_far_fewer_rounds_than_acc_extra_on_a_small_paper_problem():
     assert 4 * ours.counts["rounds"] < theirs.counts["rounds"]
 
 
-@pytest.mark.parametrize("seed", [26, 29, 117])
+@pytest.mark.parametrize("seed", [26, 29, 117, 229])
 def test_it_keeps_up_where_restarts_could_excite_disagreement(seed):
-    _, ours, (fewest, _, _) = restart_family.contest(seed)
-    assert restart_family.rounds(ours) <= 2 * fewest
+    contest = restart_family.contest(seed)
+    assert contest.rounds <= 2 * contest.fewest < 3000

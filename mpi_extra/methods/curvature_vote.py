@@ -17,17 +17,18 @@ from .base import Agent, Constants
 @dataclass
 class Vote:
     scalars: Array
-    """Columns: dx.dg, dx.dx, the veto against "below", the veto against "above"."""
+    """Columns: the bending (mainly dx.dg), dx.dx, the veto against "below", the veto against "above"."""
     previous: Array
     last_x: Array
     last_gradient: Array
+    last_residual: Array
     weight: float = 2.0
     age: int = 0
 
 
 def start_vote(agent: Agent) -> Vote:
     scalars = np.tile([0.0, 0.0, 1.0, 1.0], (len(agent.zeros()), 1))
-    return Vote(scalars, scalars[:, :2].copy(), agent.zeros(), agent.zeros())
+    return Vote(scalars, scalars[:, :2].copy(), agent.zeros(), agent.zeros(), agent.zeros())
 
 
 def window_rounds(c: Constants) -> int:
@@ -52,12 +53,19 @@ def verdict(vote: Vote) -> int:
     return -1 if not against_below else 1 if not against_above else 0
 
 
-def open_window(vote: Vote, x: Array, gradient: Array, below: float, above: float) -> None:
+def open_window(
+    vote: Vote, c: Constants, x: Array, gradient: Array, dual: Array, below: float, above: float
+) -> None:
     """Vote on the averages just found, and measure the stretch of path since the last window."""
     bending, length = vote.scalars[:, 0], vote.scalars[:, 1]
-    dx, dg = x - vote.last_x, gradient - vote.last_gradient
-    measured = [(dx * dg).sum(axis=1), (dx * dx).sum(axis=1)]
+    residual = gradient + dual
+    dx, dg, dr = x - vote.last_x, gradient - vote.last_gradient, residual - vote.last_residual
+    # Agents that drift apart where their own f_i are flat would pass for a flat F. The dual
+    # variable pulls on them then, so the change in the residual counts as bending too.
+    bent = dx * dg + c.chi / c.L * dr * dr
+    measured = [bent.sum(axis=1), (dx * dx).sum(axis=1)]
     vote.scalars = np.column_stack(
         [*measured, bending >= below * length, bending <= above * length]
     )
-    vote.last_x, vote.last_gradient, vote.weight, vote.age = x, gradient, 2.0, 0
+    vote.last_x, vote.last_gradient, vote.last_residual = x, gradient, residual
+    vote.weight, vote.age = 2.0, 0

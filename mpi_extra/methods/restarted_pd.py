@@ -62,7 +62,7 @@ class RestartedPd(Method[RestartedState]):
             _move_tau(s)
             # Nesterov's best tau for a curvature h is 2 sqrt(h/L).
             suited = c.L * s.tau**2 / 4
-            open_window(s.vote, point, gradient, below=suited, above=suited * _RUNG**2)
+            open_window(s.vote, c, point, gradient, s.y, below=suited, above=suited * _RUNG**2)
 
 
 def _count_towards_restart(s: RestartedState, c: Constants) -> None:
