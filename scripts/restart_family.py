@@ -85,9 +85,7 @@ def main() -> None:
     contests = list(ProcessPoolExecutor().map(contest, HALVES[parser.parse_args().half]))
     losses = [c for c in contests if c.winner]
     unsolved = [c for c in contests if c.fewest == math.inf]
-    print(
-        f"{len(contests)} problems; ended above the starting gap: {sum(c.gap > 1 for c in contests)}"
-    )
+    print(f"{len(contests)} problems; diverged: {sum(c.gap > 1 for c in contests)}")
     print(f"no rival took fewer rounds: {len(contests) - len(losses) - len(unsolved)}")
     print(f"a rival took fewer: {len(losses)}")
     for c in sorted(losses, key=lambda c: c.fewest / c.rounds):

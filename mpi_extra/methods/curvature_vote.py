@@ -17,7 +17,7 @@ from .base import Agent, Constants
 @dataclass
 class Vote:
     scalars: Array
-    """Columns: the bending (mainly dx.dg), dx.dx, the veto against "below", the veto against "above"."""
+    """Columns: the bending (mainly dx.dg), dx.dx, and the vetoes against below and above."""
     previous: Array
     last_x: Array
     last_gradient: Array

@@ -49,6 +49,32 @@ _TOLD = {
     "L and the spectrum of W": ("dgd", "gradient-tracking", "restarted-pd"),
     "L and mu": ("acc-dngd", "acc-gt"),
 }
+_INTRODUCTION = f"""# Leaderboard
+
+Rounds to a tolerance of {TOLERANCE:g} on both the gap and the consensus error, with default
+parameters, no tuning and seed 0. A number in brackets is the relative gap at which the budget
+ran out: by default 20,000 rounds or 20,000 gradients. mu is the agents' own ridge term; no
+method is told the strong convexity of F. `ssda` spends an exact local solve on each round.
+
+This page and its plot are written by:
+
+```console
+$ mpirun -n 2 mpi-extra reproduce leaderboard --data-dir DIR
+```
+"""
+_SOURCES = """## Sources
+
+The cancer and diabetes data ship with scikit-learn, and their networks with networkx. The other
+three problems are left out unless `--data-dir` holds these files:
+
+| Files | From |
+|---|---|
+| `heart_scale` | LIBSVM (Chang and Lin); UCI Statlog Heart |
+| `agaricus.txt.train` | XGBoost's demo data; UCI Mushroom |
+| `winequality-red.csv` | Cortez, Cerdeira, Almeida, Matos and Reis, 2009 |
+| `Abilene.graphml`, `Interoute.gml` | the Internet Topology Zoo (Knight and others, 2011) |
+| `mote_locs.txt`, joined within radius 6 | Intel Berkeley Research Lab, 2004 |
+"""
 
 
 def paper_cells(make: CellMaker) -> list[Cell]:
@@ -86,13 +112,11 @@ def write_leaderboard(contests: Mapping[str, Contest], out: Path, kind: str) -> 
     rest = [name for name in METHODS if not any(name in names for names in _TOLD.values())]
     told.append(["L, mu and the spectrum of W", ", ".join(rest)])
     page = [
-        "# Leaderboard\n",
-        f"Rounds to a tolerance of {TOLERANCE:g}, with default parameters and no tuning. "
-        "A number in brackets is the relative gap at which the budget ran out. "
-        "mu is the agents' own ridge term; no method is told the strong convexity of F.\n",
+        _INTRODUCTION,
         f"![Relative gap against rounds and bytes](leaderboard.{kind})\n",
         markdown(["Told", "Methods"], told),
         *(f"## {title}\n\n{_board(board)}" for title, board in boards.items()),
+        _SOURCES,
     ]
     write_text(out / "leaderboard.md", "\n".join(page))
     figure, (panels,) = panel_grid(1, 2)
