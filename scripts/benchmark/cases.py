@@ -77,9 +77,16 @@ def pairs(bench: Bench) -> Iterator[Pair]:
     yield _ms("2 ranks of 50 agents; one process", two, one, ">= 1.5")
 
 
+_PEERS = (
+    ("tvopt", 200, ">= 12"),
+    ("decent-bench", 30, ">= 100"),
+    ("decent-bench-stock", 30, ">= 100"),
+)
+
+
 def process(bench: Bench) -> Iterator[Pair]:
-    for peer, iterations, target in (("tvopt", 200, ">= 12"), ("decent-bench", 30, ">= 100")):
-        ours = bench.run(1, f"--rounds 3000 {BARE}")["round"]
+    for peer, iterations, target in _PEERS:
+        ours = bench.run(1, f"--rounds 2000 {BARE}")["round"]
         yield _ms(
             f"one process; {peer}", ours, bench.peer_iteration(peer, "extra", iterations), target
         )

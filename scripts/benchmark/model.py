@@ -11,7 +11,7 @@ from mpi_extra.report.tables import markdown
 
 def report(bench: Bench, measured: dict[str, float]) -> str:
     """`measured` has the milliseconds a round of whichever cases ran."""
-    latency = median(bench.c_round(2, 1, 100_000) for _ in range(3))
+    latency = median(bench.c_round(2, 1, 50_000) for _ in range(3))
     bandwidth = 800_000 / (median(bench.c_round(2, 100_000, 2000) for _ in range(3)) - latency)
 
     def computing(agents: int, dim: int, rounds: int) -> float:

@@ -6,6 +6,7 @@ last iterates as FOLDER/iterates.npy; with every:METHOD, those after each iterat
 
 import sys
 import time
+from functools import partial
 
 import numpy as np
 
@@ -34,7 +35,9 @@ def tvopt(data: dict, method: str, iterations: int) -> tuple[float, np.ndarray]:
     return time.perf_counter() - started, x[:, 0].T
 
 
-def decent_bench(data: dict, method: str, iterations: int) -> tuple[float, np.ndarray]:
+def decent_bench(
+    data: dict, method: str, iterations: int, stock: bool = False
+) -> tuple[float, np.ndarray]:
     import networkx as nx
     from decent_array import Array
     from decent_array.interoperability._backend_manager import set_backend
@@ -56,6 +59,8 @@ def decent_bench(data: dict, method: str, iterations: int) -> tuple[float, np.nd
             point = x.value
             return Array(self.rows.T @ (self.rows @ point - self.targets) + self.ridge * point)
 
+    if stock:
+        del Ridge.gradient
     W = data["W"]
     agents = [
         Agent(Ridge(A, b), state_snapshot_period=10**9)
@@ -101,7 +106,7 @@ def main(folder: str, peer: str, method: str, iterations: str) -> None:
     if peer == "disropt":
         outcomes = [disropt(folder, length) for length in lengths]
     else:
-        run = {"tvopt": tvopt, "decent-bench": decent_bench}[peer]
+        run = tvopt if peer == "tvopt" else partial(decent_bench, stock=peer.endswith("stock"))
         outcomes = [run(dict(np.load(f"{folder}/workload.npz")), method, k) for k in lengths]
     if outcomes[-1] is not None:
         np.save(f"{folder}/iterates.npy", [iterates for _, iterates in outcomes])
