@@ -13,7 +13,14 @@ case $mpi in
     *) echo "error: MPI_EXTRA_MPI must be openmpi, mpich or system, not '$mpi'." >&2; exit 2 ;;
 esac
 wanted=$(printf '%s\n' "$mpi" "$root" "$(cksum <"$root/pyproject.toml")")
-[ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && [ -x "$venv/bin/python" ] && exit 0
+
+# Where Python may not write bytecode, every rank would otherwise compile the package anew.
+precompile() { "$venv/bin/python" -m compileall -q "$root/mpi_extra" >/dev/null 2>&1 || true; }
+
+if [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && [ -x "$venv/bin/python" ]; then
+    precompile
+    exit 0
+fi
 
 python=
 for candidate in ${PYTHON:+"$PYTHON"} python3 python3.{14,13,12,11} python; do
@@ -37,4 +44,5 @@ if [ -n "$earlier" ] && [ "$earlier" != "$mpi" ] && [ "$earlier" != system ]; th
     "${pip[@]}" uninstall --yes "$earlier" >&2
 fi
 (cd "$root" && "${pip[@]}" install --editable ".[$extras]" >&2)
+precompile
 echo "$wanted" >"$stamp"

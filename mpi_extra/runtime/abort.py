@@ -2,7 +2,6 @@
 
 import os
 import signal
-import subprocess
 import sys
 import time
 from contextlib import suppress
@@ -44,6 +43,9 @@ def bound_launchers_exit() -> None:
     here = os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") or os.environ.get("MPI_LOCALNRANKS")
     if here == str(MPI.COMM_WORLD.Get_size()):
         return
+    # Imported late, like all that only a failure needs: every rank pays for each import.
+    import subprocess
+
     with suppress(OSError):
         if launcher := _own_launcher():
             subprocess.Popen(

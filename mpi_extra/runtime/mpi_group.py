@@ -2,7 +2,6 @@
 
 import pickle
 import time
-import traceback
 from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
@@ -104,6 +103,8 @@ class MpiGroup(Group):
         time.sleep(self.rank and 0.5 + self.rank / self.size)
         if isinstance(error, ReportedError):
             end_job(self._alarm, f"error on rank {self.rank}: {error}", error.exit_code)
+        import traceback
+
         trace = "".join(traceback.format_exception(error))
         end_job(self._alarm, f"error: rank {self.rank} failed, so the job ends.\n{trace}", 1)
 

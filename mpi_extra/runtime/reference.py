@@ -27,7 +27,11 @@ def find_optimum(group: Group, block: Block, agents: int) -> Reference:
     """Rank 0 leads, and the other ranks serve its requests until it is done."""
 
     def serve(total: str, *points: Array) -> Array:
-        return group.sum_on_root(np.ascontiguousarray(getattr(block, total)(*points))) / agents
+        values = np.ascontiguousarray(getattr(block, total)(*points))
+        # A Hessian goes in strips, because a reduction makes several copies of what it is given.
+        for strip in np.array_split(values, 1 + values.nbytes // 2**18 if values.ndim > 1 else 1):
+            strip[:] = group.sum_on_root(strip) / agents
+        return values
 
     def ask(*request: Any) -> Array:
         return serve(*group.broadcast(request))
