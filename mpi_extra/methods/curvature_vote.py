@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from .base import Agent, Constants
+from .gossip import chebyshev_round
 
 
 @dataclass
@@ -39,10 +40,8 @@ def window_rounds(c: Constants) -> int:
 def hear_neighbours(vote: Vote, mixed: Array, c: Constants) -> None:
     """One round of Chebyshev averaging, and of passing vetoes on."""
     sums = vote.scalars[:, :2]
-    smoothed = sums - 2 / (c.lmax + c.lmin) * (sums - mixed[:, :2])
-    if vote.age:
-        vote.weight = 1 / (1 - vote.weight * ((c.chi - 1) / (c.chi + 1)) ** 2 / 4)
-        smoothed = vote.weight * smoothed + (1 - vote.weight) * vote.previous
+    weight = vote.weight if vote.age else None
+    smoothed, vote.weight = chebyshev_round(c, vote.previous, sums, mixed[:, :2], weight)
     vote.previous, vote.age = sums, vote.age + 1
     vote.scalars = np.hstack([smoothed, (vote.scalars[:, 2:] != 0) | (mixed[:, 2:] != 0)])
 
@@ -68,4 +67,4 @@ def open_window(
         [*measured, bending >= below * length, bending <= above * length]
     )
     vote.last_x, vote.last_gradient, vote.last_residual = x, gradient, residual
-    vote.weight, vote.age = 2.0, 0
+    vote.age = 0
