@@ -5,6 +5,7 @@ from typing import Any
 
 from ..errors import unknown
 from ..methods import METHODS
+from ..report.files import PLOT_FORMATS
 from .parsing import Parser, number
 
 METHOD_NAMES = f"{', '.join(METHODS)}, or FILE.py:Name"
@@ -93,6 +94,6 @@ def add_batch_flags(job: Section, default_folder: str) -> None:
 def plot_format(settings: dict[str, Any]) -> str:
     """Takes --format out of the settings."""
     kind = str(settings.pop("format", "png")).lower()
-    if kind not in ("png", "pdf", "svg"):
-        raise unknown("format", kind, ("png", "pdf", "svg"))
+    if kind not in PLOT_FORMATS:
+        raise unknown("format", kind, PLOT_FORMATS)
     return kind

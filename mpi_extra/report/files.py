@@ -11,6 +11,9 @@ from typing import BinaryIO
 
 from ..errors import InputError, StorageError
 
+# Here and not with the plots, so that checking a flag does not load Matplotlib.
+PLOT_FORMATS = ("png", "pdf", "svg")
+
 
 @contextmanager
 def storing(path: Path) -> Iterator[None]:

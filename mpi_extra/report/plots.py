@@ -12,10 +12,9 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ..errors import InputError, unknown
 from ..methods import METHODS
-from .files import atomic_file
+from .files import PLOT_FORMATS, atomic_file
 from .result import Result
 
-FORMATS = ("png", "pdf", "svg")
 COSTS = {
     "rounds": "communication rounds",
     "gradients": "gradients per agent",
@@ -130,7 +129,7 @@ def convergence_figure(runs: Mapping[str, Result], *costs: str, title: str = "")
 
 def save_figure(figure: Figure, path: Path) -> None:
     kind = path.suffix.lower().lstrip(".")
-    if kind not in FORMATS:
+    if kind not in PLOT_FORMATS:
         raise InputError(f"{path}: a plot's name must end in .png, .pdf or .svg.")
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
