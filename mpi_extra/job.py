@@ -20,6 +20,7 @@ from .options import (
     StopOptions,
 )
 from .planning.plan import NetworkCache, Plan, PlanOptions, make_plan
+from .ranks.cores import kept_to
 from .ranks.group import Group
 from .ranks.signals import TIME_WARNING, catching
 from .report.result import Result
@@ -49,10 +50,11 @@ def run(
         reference = _reference(group, plan, stored, origin, start)
         loop.monitor.measure_gradient(reference.optimum is None)
         rule = _stopping_rule(options, plan, reference, origin, start)
-        with group.patiently():
-            controller = group.kept_on_root(lambda: recorder.begin(rule, reference, deadline))
-        with catching(signal.SIGINT, signal.SIGTERM):
-            ending = loop.run(controller)
+        with kept_to(group.core):
+            with group.patiently():
+                controller = group.kept_on_root(lambda: recorder.begin(rule, reference, deadline))
+            with catching(signal.SIGINT, signal.SIGTERM):
+                ending = loop.run(controller)
         if plan.share.term and group.on_root(lambda: rule.is_close(ending.last, ending.status)):
             mean = loop.monitor.settled(ending.last.mean, len(loop.hosted))
             ending = ending._replace(last=ending.last._replace(mean=mean))

@@ -32,7 +32,7 @@ def fused(formula: F, reused: int = 0) -> F:
     outputs = [returned] if isinstance(returned, _Term) else list(returned)
     code = _Program(arguments, outputs, reused)
     steps = np.array(code.constants, float), bytes(code.number_steps), bytes(code.array_steps)
-    return cast(F, compiled.Formula(formula, bytes(is_array), len(outputs), reused, *steps))
+    return cast(F, compiled.Formula(formula, bytes(is_array), len(outputs), reused, *steps).formula)
 
 
 def either(first: Array, second: Array) -> Array:

@@ -20,7 +20,7 @@ from ..oracles.oracle import Oracle
 from ..ranks.group import Group
 from ..ranks.signals import stop_requested
 from ..storage import memory
-from ..storage.checkpoints import UNCOUNTED, Checkpoint, FlatState, Progress
+from ..storage.checkpoints import UNCOUNTED, Checkpoint, Progress
 from . import state as states
 from .agent import StartingPoint, counted_agent
 from .control import Controller, Decision
@@ -138,21 +138,23 @@ class MethodLoop:
 
     def _advance(self, pause: int) -> None:
         """Step until a sample is due, the budget is spent or rank 0 wants a word."""
-        step, counts, budget = self._step(), self._counts, self._schedule.budget
-        due = iterations, rounds, work = self._limits(pause)
-        with self._stepping():
-            while True:
-                most = 1 if self._several_rounds else iterations - self._iteration
-                steps, returned = repeat_step(
-                    step, self.agent, self.state, self._tally, most, rounds, work
-                )
-                self._iteration += steps
-                if returned is not None:
-                    self._adopt(returned)
-                if due.reached(self._iteration, counts) or budget.reached(
-                    self._iteration, counts, self._spare_rounds()
-                ):
-                    break
+        step, due = self._step(), self._limits(pause)
+        (iterations, rounds, work), started = due, time.perf_counter()
+        while True:
+            most = 1 if self._several_rounds else iterations - self._iteration
+            steps, returned = repeat_step(
+                step, self.agent, self.state, self._tally, most, rounds, work
+            )
+            self._iteration += steps
+            if returned is not None:
+                self._adopt(returned)
+            elif not self._several_rounds:
+                break
+            if due.reached(self._iteration, self._counts) or self._schedule.budget.reached(
+                self._iteration, self._counts, self._spare_rounds()
+            ):
+                break
+        self._seconds += time.perf_counter() - started
         self.link.settle()
 
     def _limits(self, pause: int) -> Limits:
@@ -185,7 +187,7 @@ class MethodLoop:
     def _pause(self, controller: Controller) -> tuple[Decision, Sample | None]:
         """Where ranks share a core, each line that they all run here costs as much as a message."""
         group, iteration, counts = self._group, self._iteration, self._counts
-        due = iteration == 0 or self._schedule.sample.reached(iteration, counts)
+        due = iteration == 0 or self._schedule.is_due(iteration, counts)
         spent = self._is_spent()
         signalled = stop_requested(group.rank)
         sample = None
@@ -231,9 +233,14 @@ class MethodLoop:
         if not group.on_root(lambda: group.size == 1 or size < limits.memory_limit() * _GATHERED):
             return None
         with group.patiently():
-            own: FlatState = {"x": np.array(self.output(), float)}
-            parts = group.gather((self.hosted, own))
-        return None if group.rank else np.asarray(states.join(parts)["x"])
+            # Bytes are much quicker to pickle than arrays.
+            parts = group.gather((self.hosted.tolist(), np.asarray(self.output(), float).tobytes()))
+        if group.rank:
+            return None
+        answers = np.empty((self.agent.constants.agents, self._shape[1]))
+        for agents, rows in parts:
+            answers[agents] = np.frombuffer(rows).reshape(len(agents), -1)
+        return answers
 
     def _save(self, controller: Controller) -> None:
         group = self._group

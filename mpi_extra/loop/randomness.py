@@ -34,7 +34,7 @@ class MethodStreams:
 
     def flattened(self, group: Group) -> FlatState:
         """Every rank calls this, so that they can check that they share one stream."""
-        if not group.merged(bool(self._own or self._shared), any):
+        if not group.sum_everywhere(np.array([float(bool(self._own or self._shared))])).item():
             return {}
         own: Any = np.array([_words(generator) for generator in self.own()], np.uint64)
         shared = sum(word * _WORD**k for k, word in enumerate(_words(self.shared())))

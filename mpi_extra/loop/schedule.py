@@ -37,14 +37,17 @@ class Schedule:
         """In iterations under --monitor-every K, and otherwise in rounds or gradients."""
         self._every = options.monitor_every
 
-    @property
-    def sample(self) -> Limits:
-        due = self.next_sample
-        return Limits(due) if isinstance(self._every, int) else Limits(inf, due, due)
+    def is_due(self, iteration: int, counts: Sequence[int]) -> bool:
+        if isinstance(self._every, int):
+            return iteration >= self.next_sample
+        return max(counts[ROUNDS], counts[GRADIENTS] + counts[SOLVES]) >= self.next_sample
 
     def limits(self, iterations: int) -> Limits:
         """Whichever comes first: that many iterations, a sample or the budget."""
-        return Limits(*map(min, (iterations, inf, inf), self.sample, self.budget))
+        due, (_, rounds, work) = self.next_sample, self.budget
+        if isinstance(self._every, int):
+            return Limits(min(iterations, due), rounds, work)
+        return Limits(iterations, min(rounds, due), min(work, due))
 
     def plan_next_sample(self, iteration: int, counts: Sequence[int]) -> None:
         work = max(counts[ROUNDS], counts[GRADIENTS] + counts[SOLVES])

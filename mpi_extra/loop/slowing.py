@@ -16,6 +16,9 @@ class Brake:
         self._owed, self._quickest = 0.0, math.inf
 
     def around(self, step: Step) -> Step:
+        if self._factor == 1:
+            return step
+
         def slow_step(agent: Any, state: Any) -> object:
             started = time.perf_counter()
             returned = step(agent, state)
@@ -30,4 +33,4 @@ class Brake:
                 self._owed -= time.perf_counter() - ended
             return returned
 
-        return step if self._factor == 1 else slow_step
+        return slow_step

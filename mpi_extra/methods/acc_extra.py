@@ -31,6 +31,12 @@ def _rule(
 _update = fused(_rule, reused=2)
 
 
+@fused
+def _extrapolated(x: Array, last_x: Array, momentum: float) -> tuple[Array, Array]:
+    """The next y, and a copy of x."""
+    return x + momentum * (x - last_x), 1 * x
+
+
 @dataclass(frozen=True)
 class AccExtra(Method[CatalystState]):
     """T_k steps of EXTRA on f_i + tau/2 |x - y|^2, then Nesterov's extrapolation of y.
@@ -92,5 +98,6 @@ class AccExtra(Method[CatalystState]):
         if s.inner < (self.T_k or self.inner_steps(agent.constants, s.outer)):
             return
         theta = s.theta if agent.constants.mu > 0 else next_theta(s.theta)
-        s.y = s.x + s.theta * (1 - s.theta) / (s.theta**2 + theta) * (s.x - s.last_outer_x)
-        s.last_outer_x, s.theta, s.outer, s.inner = s.x.copy(), theta, s.outer + 1, 0
+        momentum = s.theta * (1 - s.theta) / (s.theta**2 + theta)
+        s.y, s.last_outer_x = _extrapolated(s.x, s.last_outer_x, momentum)
+        s.theta, s.outer, s.inner = theta, s.outer + 1, 0

@@ -6,7 +6,6 @@ ends it with exactly the same verdict, although the averages themselves are only
 """
 
 from dataclasses import InitVar, dataclass
-from enum import Enum
 from math import acosh, ceil
 
 import numpy as np
@@ -19,15 +18,9 @@ from .gossip import chebyshev_rule, chebyshev_weights
 
 # A run grows if its bending is so many times the peak of an earlier epoch.
 _GROWTH = 10.0
-
-
-class Verdict(Enum):
-    """By whether no agent vetoes below, and none above. One that sees growth vetoes neither."""
-
-    SPLIT = False, False
-    BELOW = True, False
-    ABOVE = False, True
-    GROWING = True, True
+# The verdicts, by whether no agent vetoes below, and none above. One that sees growth vetoes
+# neither. An Enum would cost ranks that share a core more than the rest of a window's end.
+BELOW, ABOVE, GROWING = (True, False), (False, True), (True, True)
 
 
 @dataclass
@@ -89,38 +82,34 @@ def _hearing(
 _heard = fused(_hearing, reused=2)
 
 
-def verdict(vote: Vote) -> Verdict:
+def verdict(vote: Vote) -> tuple[bool, bool]:
     """At a window's end."""
-    return Verdict((not vote.vetoes.item(0), not vote.vetoes.item(1)))
+    return not vote.vetoes.item(0), not vote.vetoes.item(1)
 
 
 def open_epoch(vote: Vote) -> None:
     vote.peaks = np.column_stack([np.zeros(len(vote.peaks)), vote.peaks.min(axis=1)])
 
 
-def expect_progress(vote: Vote, rate: float) -> None:
-    """Lowers the bar by `rate` for each step of a window, so that a lasting swing counts too."""
-    vote.peaks[:, 1] /= 1 + rate * len(vote.weights)
-
-
-def accept_growth(vote: Vote) -> None:
-    """So that one spell of growth counts once."""
-    vote.peaks[:, 1] = vote.peaks[:, 0]
-
-
-def open_window(
-    vote: Vote, c: Constants, x: Array, gradient: Array, dual: Array, below: float, above: float
-) -> None:
-    """Vote on the averages just found, and measure the stretch of path since the last window."""
-    vetoes, peaks = [], []
-    for (bent, moved), (peak, earlier) in zip(vote.sums.tolist(), vote.peaks.tolist(), strict=True):
+def cast_vetoes(vote: Vote, below: float, above: float, pace: float, grew: bool) -> None:
+    """On the averages just found. The bar for growth sinks by `pace` for each step of a window, so
+    that a lasting swing counts too. If the run `grew`, it rises, so that one spell counts once."""
+    vetoes, peaks, sinking = vote.vetoes, vote.peaks, 1 + pace * len(vote.weights)
+    # Entry by entry: on one row, NumPy's operations would cost several times as much.
+    for row in range(len(peaks)):
+        bent, moved, peak = vote.sums.item(row, 0), vote.sums.item(row, 1), peaks.item(row, 0)
+        earlier = peak if grew else peaks.item(row, 1) / sinking
         calm = bent <= _GROWTH * earlier
-        vetoes.append((calm and bent >= below * moved, calm and bent <= above * moved))
-        peaks.append((max(peak, bent), earlier))
-    vote.peaks = np.array(peaks)
+        vetoes[row, 0] = 1.0 if calm and bent >= below * moved else 0.0
+        vetoes[row, 1] = 1.0 if calm and bent <= above * moved else 0.0
+        peaks[row, 0], peaks[row, 1] = bent if bent > peak else peak, earlier
+
+
+def open_window(vote: Vote, x: Array, gradient: Array, dual: Array, scale: float) -> None:
+    """Measure the stretch of path since the last window."""
     last = vote.last_x, vote.last_gradient, vote.last_residual
-    bent, moved, residual = _stretch(x, gradient, dual, *last, c.chi / c.L)
-    vote.vetoes, vote.sums = np.array(vetoes, float), row_sums(bent, moved)
+    bent, moved, residual = _stretch(x, gradient, dual, *last, scale)
+    vote.sums = row_sums(bent, moved)
     vote.last_x, vote.last_gradient, vote.last_residual = x, gradient, residual
     vote.age = 0
 

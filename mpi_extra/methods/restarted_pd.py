@@ -11,10 +11,11 @@ from ..arrays import Array
 from ..kernels.formulas import fused
 from .base import Agent, Constants, Method
 from .curvature_vote import (
-    Verdict,
+    ABOVE,
+    BELOW,
+    GROWING,
     Vote,
-    accept_growth,
-    expect_progress,
+    cast_vetoes,
     hear_neighbours,
     open_epoch,
     open_window,
@@ -97,10 +98,9 @@ class RestartedPd(Method[RestartedState]):
         if not voting:
             s.tau = min(1.0, max(2 / (s.k + 2), 2 * sqrt(c.mu / c.L), LEAST_TAU_IF_CHANGING))
         elif hear_neighbours(s.vote, mixed_sums, mixed_vetoes, c):
-            _heed_vote(s, c)
-            # Nesterov's best tau for a curvature h is 2 sqrt(h/L).
-            suited = c.L * s.tau**2 / 4
-            open_window(s.vote, c, point, gradient, s.y, below=suited, above=suited * _RUNG**2)
+            chi = c.chi
+            _heed_vote(s, c.L, chi)
+            open_window(s.vote, point, gradient, s.y, chi / c.L)
 
 
 def _can_vote(c: Constants) -> bool:
@@ -143,18 +143,19 @@ def _restart_if_settled(s: RestartedState, c: Constants) -> None:
             open_epoch(s.vote)
 
 
-def _heed_vote(s: RestartedState, c: Constants) -> None:
+def _heed_vote(s: RestartedState, L: float, chi: float) -> None:
     """Where agents are flat in most directions, a disagreement swings with little damping. Restarts
     and a tau that goes up and down then feed it, so caution weakens the one and slows the other."""
-    found = verdict(s.vote)
-    expect_progress(s.vote, _LEAST_PACE * min(s.tau, 2 / c.chi))
-    if found is Verdict.GROWING:
+    found, pace = verdict(s.vote), _LEAST_PACE * min(s.tau, 2 / chi)
+    if found == GROWING:
         s.caution = min(s.caution + 1, _MOST_CAUTION)
-        accept_growth(s.vote)
-    elif found is Verdict.BELOW and (not s.caution or s.k - s.raised_at >= 2**s.caution * c.chi):
+    elif found == BELOW and (not s.caution or s.k - s.raised_at >= 2**s.caution * chi):
         # Never below Nesterov's own schedule for mu = 0.
         s.tau = max(s.tau / _RUNG, min(s.tau, 2 / (s.k + 2)))
-    elif found is Verdict.ABOVE:
+    elif found == ABOVE:
         raised = min(1.0, s.tau * _RUNG)
         # Keeps the velocity tau * lead, which would otherwise jump.
         s.lead, s.tau, s.raised_at = s.lead * (s.tau / raised), raised, s.k
+    # Nesterov's best tau for a curvature h is 2 sqrt(h/L).
+    suited = L * s.tau**2 / 4
+    cast_vetoes(s.vote, suited, suited * _RUNG**2, pace, found == GROWING)

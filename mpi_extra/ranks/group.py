@@ -24,6 +24,10 @@ class Group:
     bytes = 0
     """The payload that this rank has put into them."""
     stall_timeout = 300.0
+    shares_cores = False
+    """Every host has more ranks than cores."""
+    core: int | None = None
+    """The one that this rank should keep to while it steps."""
 
     def sum_everywhere(self, values: Array) -> Array:
         return values

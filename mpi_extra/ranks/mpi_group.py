@@ -1,10 +1,8 @@
 """The ranks of a job over real MPI. Every call is nonblocking, so every wait can time out."""
 
-import ctypes
 import pickle
 import time
 from collections.abc import Callable
-from functools import cache, partial
 from itertools import accumulate
 from typing import Any, TypeVar
 
@@ -15,8 +13,11 @@ from ..arrays import Array
 from ..errors import ReportedError
 from ..kernels import compiled
 from .abort import end_job
+from .channels import AlternatingChannel, PassingChannel, PersistentChannel
+from .cores import all_share_cores, dealt_cores
 from .group import Channel, Group, Post
-from .waiting import Waiter
+from .threads import own_load
+from .waiting import Waiter, address_of
 
 T = TypeVar("T")
 
@@ -24,10 +25,9 @@ T = TypeVar("T")
 _WORD = 8
 # An object this small, such as the monitor's verdict, takes one broadcast instead of two.
 _FIRST_PACKET = 256
-# Most waits end within these tests, in which an oversubscribed library yields the core itself.
-# Yielding between them as well makes a round on 100 ranks of two cores 40% slower.
-_QUICK_TESTS = 16
-_test_all = MPI.Request.Testall
+# Where ranks share cores, each level of a tree waits until they have all had a turn. From so many
+# ranks on, and up to so many bytes in all, rank 0 deals with each rank itself.
+_FLAT_RANKS, _FLAT_BYTES = 8, 2**20
 
 
 class MpiGroup(Group):
@@ -38,18 +38,39 @@ class MpiGroup(Group):
         self.rank, self.size = comm.Get_rank(), comm.Get_size()
         self.library = library_name()
         self._waiter, self._first_packet = Waiter(comm), bytearray(_WORD + _FIRST_PACKET)
+        self._test, self._longest_flat = address_of("MPI_Test"), 0
         self._neighbours, self._monitor, self._alarm = (self._duplicate(comm) for _ in range(3))
         self._waiter.alarm = self._alarm
+        with self.patiently():
+            loads = self.gather(own_load())
+            self.shares_cores, cores = self.broadcast((all_share_cores(loads), dealt_cores(loads)))
+        self.core = cores[self.rank]
+        if self.shares_cores and self.size >= _FLAT_RANKS:
+            self._longest_flat = _FLAT_BYTES // self.size
 
     def sum_everywhere(self, values: Array) -> Array:
-        total = values.copy()
-        self._complete(self._monitor.Iallreduce(values, total), values.nbytes)
+        total, size = values.copy(), values.nbytes
+        if not 0 < size <= self._longest_flat:
+            self._complete(self._monitor.Iallreduce(values, total), size)
+        elif self.rank:
+            sent = self._monitor.Igather(values, None)
+            self._complete(self._monitor.Iscatter(None, total), 0)
+            self._complete(sent, size)
+        else:
+            copies = np.repeat([self.sum_on_root(values)], self.size, axis=0)
+            self._complete(self._monitor.Iscatter(copies, total), copies.nbytes)
         return total
 
     def sum_on_root(self, values: Array) -> Array:
-        total = np.empty_like(values) if self.rank == 0 else None
-        self._complete(self._monitor.Ireduce(values, total), values.nbytes)
-        return values if total is None else total
+        size = values.nbytes
+        flat = 0 < size <= self._longest_flat
+        start = self._monitor.Igather if flat else self._monitor.Ireduce
+        if self.rank:
+            self._complete(start(values, None), size)
+            return values
+        parts = np.empty((self.size if flat else 1, *values.shape), values.dtype)
+        self._complete(start(values, parts), size)
+        return _sum_in_pairs(parts)
 
     def broadcast(self, value: T) -> T:
         payload, first = b"", self._first_packet
@@ -57,7 +78,11 @@ class MpiGroup(Group):
             payload = _packed(value)
             opening = len(payload).to_bytes(_WORD) + payload[:_FIRST_PACKET]
             first[: len(opening)] = opening
-        self._complete(self._monitor.Ibcast(first), len(first) if self.rank == 0 else 0)
+        if len(first) > self._longest_flat:
+            self._complete(self._monitor.Ibcast(first), 0 if self.rank else len(first))
+        else:
+            copies = None if self.rank else first * self.size
+            self._complete(self._monitor.Iscatter(copies, first), len(copies or b""))
         length = int.from_bytes(first[:_WORD])
         whole = first[_WORD:]
         if length > _FIRST_PACKET:
@@ -91,11 +116,12 @@ class MpiGroup(Group):
     def open_channel(
         self, sends: dict[int, Array], receives: dict[int, Array], lasting: bool = True
     ) -> Channel:
+        given = self._neighbours, self._wait_for, sends, receives
         if not lasting:
-            return _PassingChannel(self._neighbours, self._wait_for, sends, receives)
-        requests = [self._neighbours.Recv_init(buffer, rank) for rank, buffer in receives.items()]
-        requests += [self._neighbours.Send_init(buffer, rank, 0) for rank, buffer in sends.items()]
-        return _PersistentChannel(self, self._waiter, requests, [*receives, *sends])
+            return PassingChannel(*given)
+        if self.shares_cores and AlternatingChannel.suits(sends):
+            return AlternatingChannel(*given)
+        return PersistentChannel(*given)
 
     def open_post(self, receivers: list[int], shapes: dict[int, tuple[int, int]]) -> Post:
         from .post import MpiPost
@@ -133,71 +159,24 @@ class MpiGroup(Group):
     def _complete(self, request: MPI.Request, sent_bytes: int) -> None:
         self.collectives += 1
         self.bytes += sent_bytes
-        if compiled:
-            error, done = compiled.wait_briefly(_address_of("MPI_Test"), MPI._addressof(request))
-            if error:
-                raise MPI.Exception(error)
-            if done:
-                return
-        self._waiter.wait([request], None, self.stall_timeout)
-
-
-class _PassingChannel(Channel):
-    def __init__(
-        self,
-        comm: MPI.Intracomm,
-        wait: Callable[[list[MPI.Request], list[int]], None],
-        sends: dict[int, Array],
-        receives: dict[int, Array],
-    ) -> None:
-        requests: list[MPI.Request] = []
-
-        def start() -> None:
-            requests[:] = [comm.Irecv(buffer, rank) for rank, buffer in receives.items()]
-            requests.extend(comm.Isend(buffer, rank, 0) for rank, buffer in sends.items())
-
-        self.start, self.finish = start, partial(wait, requests, [*receives, *sends])
-
-
-class _PersistentChannel(Channel):
-    def __init__(
-        self, group: Group, waiter: Waiter, requests: list[MPI.Prequest], peers: list[int]
-    ) -> None:
-        def wait_patiently() -> None:
-            waiter.wait(requests, peers, group.stall_timeout)
-
-        def finish() -> None:
-            for _ in range(_QUICK_TESTS):
-                if _test_all(requests):
-                    return
-            wait_patiently()
-
-        self._requests = requests
-        # Straight to MPI, with no Python frame in between.
-        self.start, self.finish = partial(MPI.Prequest.Startall, requests), finish
-        if compiled and requests:
-            homes = np.array([MPI._addressof(request) for request in requests], np.intp)
-            functions = _address_of("MPI_Startall"), _address_of("MPI_Test")
-            self.compiled = in_c = compiled.Requests(
-                *functions, homes, MPI._sizeof(MPI.Request), wait_patiently, MPI.Exception
-            )
-            self.start, self.finish = in_c.start, in_c.finish
-
-    def free(self) -> None:
-        for request in self._requests:
-            request.Free()
-
-
-@cache
-def _address_of(name: str) -> int | None:
-    """Of the function that mpi4py would call: a preloaded profiler's, or else its library's."""
-    function = getattr(ctypes.CDLL(None), name, None) or getattr(ctypes.CDLL(MPI.__file__), name)
-    return ctypes.cast(function, ctypes.c_void_p).value
+        outcome = compiled.wait_briefly(self._test, MPI._addressof(request)) if compiled else None
+        if outcome is None:
+            self._waiter.wait([request], None, self.stall_timeout)
+        elif outcome:
+            raise MPI.Exception(outcome)
 
 
 def library_name() -> str:
     name, version = MPI.get_vendor()
     return f"{name} {'.'.join(map(str, version))}"
+
+
+def _sum_in_pairs(parts: Array) -> Array:
+    """In the order of a binomial tree, so that it rounds as Open MPI's own sum does."""
+    while len(parts) > 1:
+        parts[:-1:2] += parts[1::2]
+        parts = parts[::2]
+    return np.array(parts[0])
 
 
 def _packed(value: object) -> bytes:

@@ -1,9 +1,11 @@
 """Waiting for MPI requests without ever hanging."""
 
+import ctypes
 import json
 import os
 import time
 from collections.abc import Sequence
+from functools import cache
 
 from mpi4py import MPI
 
@@ -83,6 +85,13 @@ class Waiter:
                     self.alarm.Recv(answer, status.source, _ANSWER)
                     waits[status.source] = json.loads(answer)
         end_job(self._comm, stall_report(waits, size, timeout), 1)
+
+
+@cache
+def address_of(name: str) -> int | None:
+    """Of the function that mpi4py would call: a preloaded profiler's, or else its library's."""
+    function = getattr(ctypes.CDLL(None), name, None) or getattr(ctypes.CDLL(MPI.__file__), name)
+    return ctypes.cast(function, ctypes.c_void_p).value
 
 
 def _awaited(requests: Sequence[MPI.Request], peers: list[int] | None) -> list[int] | None:

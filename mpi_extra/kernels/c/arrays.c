@@ -6,6 +6,8 @@
 enum { KEPT = 24 };
 static struct { PyObject *array; npy_intp rows, columns; } kept[KEPT];
 static int oldest;
+PyTypeObject *array_type;
+PyArray_Descr *doubles;
 static PyObject *tuples[MOST_OUTPUTS + 1];
 
 int is_plain(PyObject *array, int type, int axes) {
@@ -14,11 +16,7 @@ int is_plain(PyObject *array, int type, int axes) {
            PyArray_ISCARRAY_RO(a);
 }
 
-int is_matrix(PyObject *array, npy_intp rows, npy_intp columns) {
-    return is_plain(array, NPY_DOUBLE, 2) && LENGTH(array, 0) == rows && LENGTH(array, 1) == columns;
-}
-
-int require(int holds, const char *what) {
+HOT int require(int holds, const char *what) {
     if (!holds) PyErr_Format(PyExc_ValueError, "a kernel needs %s", what);
     return holds;
 }
@@ -38,8 +36,18 @@ int are_offsets(PyObject *offsets, npy_intp count, npy_intp total) {
     return 1;
 }
 
+/* The entries of a plain array that will not change: a copy if there is room, or else its own. */
+const void *kept_near(Nearby *nearby, PyObject *array) {
+    PyArrayObject *a = (PyArrayObject *)array;
+    size_t size = PyArray_NBYTES(a), room = sizeof nearby->entries - nearby->used * sizeof(double);
+    if (size > room) return PyArray_DATA(a);
+    void *copy = memcpy(nearby->entries + nearby->used, PyArray_DATA(a), size);
+    nearby->used += (size + sizeof(double) - 1) / sizeof(double);
+    return copy;
+}
+
 /* A new reference to the array, or to a plain copy of it. */
-PyObject *as_matrix(PyObject *array, npy_intp rows, npy_intp columns) {
+HOT PyObject *as_matrix(PyObject *array, npy_intp rows, npy_intp columns) {
     if (is_matrix(array, rows, columns)) return Py_NewRef(array);
     int flags = NPY_ARRAY_CARRAY_RO | NPY_ARRAY_FORCECAST | NPY_ARRAY_ENSUREARRAY;
     PyObject *copy = PyArray_FROM_OTF(array, NPY_DOUBLE, flags);
@@ -62,7 +70,7 @@ static PyObject *aligned_matrix(npy_intp rows, npy_intp columns) {
     return array;
 }
 
-PyObject *fresh_matrix(npy_intp rows, npy_intp columns) {
+HOT PyObject *fresh_matrix(npy_intp rows, npy_intp columns) {
     for (int k = 0; k < KEPT && kept[k].array; k++) {
         PyObject *array = kept[k].array;
         if (kept[k].rows == rows && kept[k].columns == columns && Py_REFCNT(array) == 1 &&
@@ -80,7 +88,7 @@ PyObject *fresh_matrix(npy_intp rows, npy_intp columns) {
 }
 
 /* For the caller to fill. It is the last one of its size, if that has been dropped. */
-PyObject *empty_tuple(Py_ssize_t size) {
+HOT PyObject *empty_tuple(Py_ssize_t size) {
     PyObject *tuple = tuples[size];
     if (!tuple || Py_REFCNT(tuple) > 1) Py_XSETREF(tuples[size], tuple = PyTuple_New(size));
     for (Py_ssize_t k = 0; tuple && k < size; k++) Py_CLEAR(((PyTupleObject *)tuple)->ob_item[k]);

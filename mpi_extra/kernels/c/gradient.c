@@ -13,7 +13,7 @@ static void sparse_gradient(const Gradient *f, npy_intp agent, const double *x, 
     }
 }
 
-static PyObject *call(PyObject *self, PyObject *const *given, size_t flagged, PyObject *names) {
+HOT static PyObject *call(PyObject *self, PyObject *const *given, size_t flagged, PyObject *names) {
     const Gradient *f = (Gradient *)self;
     int one = !names && PyVectorcall_NARGS(flagged) == 1;
     if (f->tally && !(one && is_matrix(given[0], f->agents, f->dim)))
@@ -55,8 +55,8 @@ static PyObject *create(PyTypeObject *type, PyObject *given, PyObject *names) {
     f->call = call, f->given = Py_NewRef(given);
     f->loss = loss, f->huber_delta = huber_delta, f->mu = mu;
     f->agents = LENGTH(heights, 0), f->rows = rows, f->dim = dim;
-    f->entries = DOUBLES(entries), f->targets = DOUBLES(targets);
-    f->first_rows = INDICES(first_rows), f->heights = INDICES(heights);
+    f->entries = DOUBLES(entries), f->targets = kept_near(&f->nearby, targets);
+    f->first_rows = kept_near(&f->nearby, first_rows), f->heights = kept_near(&f->nearby, heights);
     if (columns) f->columns = INDICES(columns), f->row_starts = INDICES(row_starts);
     return (PyObject *)f;
 }
@@ -70,7 +70,10 @@ static PyObject *counting(PyObject *self, PyObject *given) {
     if (f) Py_SETREF(f->given, PyTuple_Pack(2, f->given, given));
     if (!f || !f->given) return Py_XDECREF(f), NULL;
     f->tally = PyArray_DATA((PyArrayObject *)tally), f->otherwise = otherwise;
-    return (PyObject *)f;
+    /* The interpreter has a short path for calls of built-in functions. */
+    static PyMethodDef gradient = {"gradient", FAST(call), METH_FASTCALL | METH_KEYWORDS};
+    PyObject *function = PyCFunction_New(&gradient, (PyObject *)f);
+    return Py_DECREF(f), function;
 }
 
 static void destroy(PyObject *self) {

@@ -4,8 +4,8 @@
 /* TOGETHER rows share each load of x, and TILE vectors of a weighted sum stay in registers. */
 enum { PARTS = 8, TOGETHER = 5, TILE = 8, SHORT_ROW = 4096 };
 
-static void evaluate_singly(const Step *steps, npy_intp count, const Operands *operands,
-                            npy_intp size) {
+HOT static void evaluate_singly(const Step *steps, npy_intp count, const Operands *operands,
+                                npy_intp size) {
     double scratch[MOST_SCRATCH], running = 0;
     for (npy_intp j = 0; j < size; j++)
         for (const Step *step = steps; step < steps + count; step++) {

@@ -15,9 +15,16 @@
 #define DOUBLES(array) ((double *)PyArray_DATA((PyArrayObject *)(array)))
 #define INDICES(array) ((npy_intp *)PyArray_DATA((PyArrayObject *)(array)))
 #define LENGTH(array, axis) PyArray_DIM((PyArrayObject *)(array), axis)
+/* The linker lays a round's code side by side. Where ranks share a core, each page that a round
+ * touches costs a walk of the page tables. */
+#define HOT __attribute__((hot))
+#define FAST(function) ((PyCFunction)(void (*)(void))function)
 #define SMALLER(a, b) ((a) < (b) ? (a) : (b))
 
 enum { LEAST_SQUARES, LOGISTIC, HUBER };
+
+/* Room in an object for copies of its short arrays, so that they lie on its own page. */
+typedef struct { size_t used; double entries[96]; } Nearby;
 
 typedef struct {
     PyObject_HEAD
@@ -32,6 +39,7 @@ typedef struct {
     const double *entries, *targets;
     /* Dense rows have neither `columns` nor `row_starts`. */
     const npy_intp *first_rows, *heights, *columns, *row_starts;
+    Nearby nearby;
 } Gradient;
 
 static inline double slope(const Gradient *f, double z, double target) {
@@ -74,6 +82,9 @@ typedef struct {
 } Loops;
 
 extern Loops loops;
+/* Copies of NumPy's own pointers, which lie on pages that a round need not touch. */
+extern PyTypeObject *array_type;
+extern PyArray_Descr *doubles;
 extern PyTypeObject FormulaType, GradientType, LaneType, RequestsType, RoundsType;
 
 /* As in counters.py. */
@@ -85,10 +96,22 @@ int start_lane(PyObject *lane, PyObject *const *vectors, Py_ssize_t count);
 PyObject *finish_lane(PyObject *lane);
 
 int is_plain(PyObject *array, int type, int axes);
-int is_matrix(PyObject *array, npy_intp rows, npy_intp columns);
+
+static inline int is_any_matrix(PyObject *array) {
+    PyArrayObject *a = (PyArrayObject *)array;
+    int usual = Py_IS_TYPE(array, array_type) && PyArray_DESCR(a) == doubles &&
+                PyArray_NDIM(a) == 2 && PyArray_CHKFLAGS(a, NPY_ARRAY_CARRAY_RO);
+    return __builtin_expect(usual, 1) || is_plain(array, NPY_DOUBLE, 2);
+}
+
+static inline int is_matrix(PyObject *array, npy_intp rows, npy_intp columns) {
+    return is_any_matrix(array) && LENGTH(array, 0) == rows && LENGTH(array, 1) == columns;
+}
+
 int require(int holds, const char *what);
 int all_below(PyObject *indices, npy_intp limit);
 int are_offsets(PyObject *offsets, npy_intp count, npy_intp total);
+const void *kept_near(Nearby *nearby, PyObject *array);
 PyObject *as_matrix(PyObject *array, npy_intp rows, npy_intp columns);
 PyObject *fresh_matrix(npy_intp rows, npy_intp columns);
 PyObject *empty_tuple(Py_ssize_t size);
@@ -99,6 +122,6 @@ PyObject *draw_rows(PyObject *module, PyObject *given);
 PyObject *scores(PyObject *gradient, PyObject *given);
 PyObject *pulled_back(PyObject *gradient, PyObject *given);
 PyObject *repeat_step(PyObject *module, PyObject *given);
-PyObject *wait_briefly(PyObject *module, PyObject *given);
+PyObject *wait_briefly(PyObject *module, PyObject *const *addresses, Py_ssize_t count);
 PyObject *use_instructions(PyObject *module, PyObject *bits);
 PyObject *release_arrays(PyObject *module, PyObject *unused);

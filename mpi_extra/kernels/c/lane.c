@@ -14,6 +14,7 @@ typedef struct {
     double *table;
     const double *weights;
     const npy_intp *widths, *columns, *row_starts;
+    Nearby nearby;
 } Lane;
 
 static Row row_of(const Lane *lane, npy_intp agent) {
@@ -21,7 +22,7 @@ static Row row_of(const Lane *lane, npy_intp agent) {
     return (Row){lane->weights + first, lane->columns + first, end - first};
 }
 
-static void weigh(const Lane *lane, const double *source, npy_intp stride, npy_intp width,
+HOT static void weigh(const Lane *lane, const double *source, npy_intp stride, npy_intp width,
                   double *out) {
     int large = lane->hosted * width > CACHED;
     for (npy_intp j = 0, strip; j < width; j += strip) {
@@ -62,7 +63,7 @@ static void pack(const Lane *lane) {
     }
 }
 
-int lane_takes(PyObject *self, PyObject *const *vectors, Py_ssize_t count) {
+HOT int lane_takes(PyObject *self, PyObject *const *vectors, Py_ssize_t count) {
     const Lane *lane = (Lane *)self;
     int takes = count == lane->vectors;
     for (Py_ssize_t k = 0; takes && k < count; k++)
@@ -70,7 +71,7 @@ int lane_takes(PyObject *self, PyObject *const *vectors, Py_ssize_t count) {
     return takes;
 }
 
-int start_lane(PyObject *self, PyObject *const *vectors, Py_ssize_t count) {
+HOT int start_lane(PyObject *self, PyObject *const *vectors, Py_ssize_t count) {
     Lane *lane = (Lane *)self;
     if (!require(count == lane->vectors, "all its vectors")) return 0;
     int sound = empty_list(lane);
@@ -84,11 +85,11 @@ int start_lane(PyObject *self, PyObject *const *vectors, Py_ssize_t count) {
         Py_XDECREF(x);
     }
     if (!sound || !lane->requests) return sound;
-    pack(lane);
+    if (lane->packing) pack(lane);
     return start_requests(lane->requests);
 }
 
-PyObject *finish_lane(PyObject *self) {
+HOT PyObject *finish_lane(PyObject *self) {
     Lane *lane = (Lane *)self;
     if (!lane->requests) return Py_NewRef(lane->mixed);
     if (!finish_requests(lane->requests)) return NULL;
@@ -141,12 +142,14 @@ static PyObject *create(PyTypeObject *type, PyObject *given, PyObject *names) {
     if (!require(sound, "buffers that fit together")) return NULL;
     Lane *lane = (Lane *)type->tp_alloc(type, 0);
     if (!lane) return NULL;
-    lane->given = Py_NewRef(given), lane->packing = packing, lane->requests = requests;
-    lane->widths = INDICES(widths), lane->vectors = LENGTH(widths, 0);
+    lane->given = Py_NewRef(given), lane->requests = requests;
+    lane->packing = PyTuple_GET_SIZE(packing) ? packing : NULL;
+    lane->widths = kept_near(&lane->nearby, widths), lane->vectors = LENGTH(widths, 0);
     lane->height = LENGTH(table, 0);
     lane->hosted = hosted, lane->width = width, lane->table = DOUBLES(table);
-    lane->weights = DOUBLES(weights);
-    lane->columns = INDICES(columns), lane->row_starts = INDICES(row_starts);
+    lane->row_starts = kept_near(&lane->nearby, row_starts);
+    lane->weights = kept_near(&lane->nearby, weights);
+    lane->columns = kept_near(&lane->nearby, columns);
     return (PyObject *)lane;
 }
 

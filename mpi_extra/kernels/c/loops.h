@@ -49,8 +49,8 @@ INLINED void NAMED(add_rows)(const Gradient *f, npy_intp row, int count, const d
     }
 }
 
-static TARGET void NAMED(dense_gradient)(const Gradient *f, npy_intp agent, const double *x,
-                                         double *out) {
+HOT static TARGET void NAMED(dense_gradient)(const Gradient *f, npy_intp agent, const double *x,
+                                             double *out) {
     npy_intp row = f->first_rows[agent], end = row + f->heights[agent];
     const double *base = x;
     double scale = f->mu;
@@ -73,8 +73,8 @@ INLINED void NAMED(weigh_tile)(Row row, const double *source, npy_intp stride, i
 }
 
 /* One row of W times `width` columns of the source. */
-static TARGET void NAMED(weigh)(Row row, const double *source, npy_intp stride, npy_intp width,
-                                double *out) {
+HOT static TARGET void NAMED(weigh)(Row row, const double *source, npy_intp stride, npy_intp width,
+                                    double *out) {
     npy_intp j = 0;
     for (; j + TILE * WIDTH <= width; j += TILE * WIDTH)
         NAMED(weigh_tile)(row, source + j, stride, TILE, out + j);
@@ -105,7 +105,7 @@ static TARGET void NAMED(weigh)(Row row, const double *source, npy_intp stride, 
 
 #define SPAN (TILE * WIDTH)
 
-static __attribute__((noinline)) TARGET void NAMED(evaluate_tiles)(
+HOT static __attribute__((noinline)) TARGET void NAMED(evaluate_tiles)(
     const Step *steps, npy_intp count, const Operands *operands, npy_intp whole) {
     _Alignas(64) double scratch[MOST_SCRATCH][SPAN];
     const Vector ones = (Vector){0} + 1;
@@ -125,8 +125,8 @@ static __attribute__((noinline)) TARGET void NAMED(evaluate_tiles)(
     }
 }
 
-static TARGET void NAMED(evaluate)(const Step *steps, npy_intp count, const Operands *operands,
-                                   npy_intp size) {
+HOT static TARGET void NAMED(evaluate)(const Step *steps, npy_intp count, const Operands *operands,
+                                       npy_intp size) {
     if (size < SPAN) return evaluate_singly(steps, count, operands, size);
     /* The last tile overlaps the one before. An output may be in an input's memory, so that tile
      * is worked out first and put in place last. */

@@ -4,11 +4,11 @@
 static PyMethodDef functions[] = {
     {"use_instructions", use_instructions, METH_O},
     {"repeat_step", repeat_step, METH_VARARGS},
-    {"row_sums", (PyCFunction)(void (*)(void))row_sums, METH_FASTCALL},
+    {"row_sums", FAST(row_sums), METH_FASTCALL},
     {"quantize", quantize, METH_VARARGS},
     {"add_quantized", add_quantized, METH_VARARGS},
     {"draw_rows", draw_rows, METH_VARARGS},
-    {"wait_briefly", wait_briefly, METH_VARARGS},
+    {"wait_briefly", FAST(wait_briefly), METH_FASTCALL},
     {"release_arrays", release_arrays, METH_NOARGS},
     {0},
 };
@@ -16,11 +16,12 @@ static PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_compiled", NULL, -1, f
 
 PyMODINIT_FUNC PyInit__compiled(void) {
     import_array();
+    array_type = &PyArray_Type, doubles = PyArray_DescrFromType(NPY_DOUBLE);
     PyObject *module = PyModule_Create(&definition);
     if (module && (PyModule_AddType(module, &FormulaType) || PyModule_AddType(module, &LaneType) ||
                    PyModule_AddType(module, &GradientType) ||
                    PyModule_AddType(module, &RequestsType) || PyModule_AddType(module, &RoundsType) ||
-                   PyModule_AddIntConstant(module, "INTERFACE", 4)))
+                   PyModule_AddIntConstant(module, "INTERFACE", 5)))
         Py_CLEAR(module);
     return module;
 }

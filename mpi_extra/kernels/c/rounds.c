@@ -23,7 +23,7 @@ static int change_lane(Rounds *r, PyObject *const *vectors, Py_ssize_t count) {
     return sound;
 }
 
-static PyObject *start(PyObject *self, PyObject *const *vectors, Py_ssize_t count) {
+HOT static PyObject *start(PyObject *self, PyObject *const *vectors, Py_ssize_t count) {
     Rounds *r = (Rounds *)self;
     if (r->in_flight) return PyObject_CallOneArg(r->refuse, Py_True);
     if (!(r->lane && lane_takes(r->lane, vectors, count)) && !change_lane(r, vectors, count))
@@ -34,20 +34,21 @@ static PyObject *start(PyObject *self, PyObject *const *vectors, Py_ssize_t coun
     Py_RETURN_NONE;
 }
 
-static PyObject *finish(PyObject *self, PyObject *unused) {
+HOT static PyObject *finish(PyObject *self, PyObject *const *unused, Py_ssize_t count) {
     Rounds *r = (Rounds *)self;
+    if (count) return PyErr_Format(PyExc_TypeError, "finish_mix takes no arguments");
     if (!r->in_flight) return PyObject_CallOneArg(r->refuse, Py_False);
     r->in_flight = 0;
     return finish_lane(r->lane);
 }
 
-static PyObject *mix(PyObject *self, PyObject *const *given, Py_ssize_t count, PyObject *names) {
+HOT static PyObject *mix(PyObject *self, PyObject *const *given, Py_ssize_t count, PyObject *names) {
     int named_x = names && PyTuple_GET_SIZE(names) == 1 &&
                   !PyUnicode_CompareWithASCIIString(PyTuple_GET_ITEM(names, 0), "x");
     if (names ? count || !named_x : count != 1)
         return PyErr_Format(PyExc_TypeError, "mix takes one array, x");
     PyObject *mixed = start(self, given, 1);
-    if (mixed) Py_SETREF(mixed, finish(self, NULL));
+    if (mixed) Py_SETREF(mixed, finish(self, NULL, 0));
     if (mixed) Py_SETREF(mixed, Py_NewRef(PyList_GET_ITEM(mixed, 0)));
     return mixed;
 }
@@ -81,9 +82,9 @@ static void destroy(PyObject *self) {
 }
 
 static PyMethodDef methods[] = {
-    {"start", (PyCFunction)(void (*)(void))start, METH_FASTCALL},
-    {"mix", (PyCFunction)(void (*)(void))mix, METH_FASTCALL | METH_KEYWORDS},
-    {"finish", finish, METH_NOARGS},
+    {"start", FAST(start), METH_FASTCALL},
+    {"mix", FAST(mix), METH_FASTCALL | METH_KEYWORDS},
+    {"finish", FAST(finish), METH_FASTCALL},
     {"is_in_flight", is_in_flight, METH_NOARGS},
     {"forget", forget, METH_NOARGS},
     {0},

@@ -1,7 +1,7 @@
 /* Calling a method's step again and again, up to a limit. */
 #include "kernels.h"
 
-PyObject *repeat_step(PyObject *module, PyObject *given) {
+HOT PyObject *repeat_step(PyObject *module, PyObject *given) {
     /* The spare first place lets a bound method put its self there. */
     PyObject *step, *arguments[3], *tally;
     double most_steps, rounds, work;
