@@ -145,6 +145,12 @@ def test_a_formula_that_would_go_wrong_is_refused(formula, reused, message):
 
 
 @needs_compiled
+def test_a_formula_with_too_many_numbers_is_refused():
+    with pytest.raises(ValueError, match="a shorter formula"):
+        fused(lambda x: sum(k * x for k in range(2, 60)))
+
+
+@needs_compiled
 @given(st.lists(st.integers(0, 13), min_size=1, max_size=4), sizes, st.booleans(), seeds)
 @pytest.mark.parametrize("name", LOSSES)
 def test_gradients_equal_numpys_and_ignore_their_company(name, heights, dim, is_sparse, seed):

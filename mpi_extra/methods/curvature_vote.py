@@ -39,7 +39,12 @@ class Vote:
     age: int = 0
 
     def __post_init__(self, constants: Constants) -> None:
-        self.weights = window_weights(constants)
+        self.weights, self.is_held = window_weights(constants), can_vote(constants)
+
+
+def can_vote(c: Constants) -> bool:
+    """Over unsure links the agents could reach different verdicts, and noise hides curvature."""
+    return not (c.lossy or c.changing or c.noise)
 
 
 def start_vote(agent: Agent) -> Vote:

@@ -15,6 +15,7 @@ from .curvature_vote import (
     BELOW,
     GROWING,
     Vote,
+    can_vote,
     cast_vetoes,
     hear_neighbours,
     open_epoch,
@@ -66,7 +67,7 @@ class RestartedPd(Method[RestartedState]):
         blind = (
             f"restarted-pd cannot vote {'on sampled gradients' if c.noise else 'over these links'}"
         )
-        return [] if _can_vote(c) else [f"{blind}, so it keeps a small, fixed momentum."]
+        return [] if can_vote(c) else [f"{blind}, so it keeps a small, fixed momentum."]
 
     def start(self, agent: Agent) -> RestartedState:
         return RestartedState(agent.x0(), agent.zeros(), agent.zeros(), start_vote(agent))
@@ -79,7 +80,7 @@ class RestartedPd(Method[RestartedState]):
         point = _point(s.x, s.lead, tau, carried)
         gradient = agent.gradient(point)
         predicted = _predicted(s.x, s.lead, s.y, gradient, carried, tau, c.L)
-        voting = _can_vote(c)
+        voting = s.vote.is_held
         if voting:
             agent.start_mix(predicted, s.vote.sums, s.vote.vetoes)
             mixed, mixed_sums, mixed_vetoes = agent.finish_mix()
@@ -101,11 +102,6 @@ class RestartedPd(Method[RestartedState]):
             chi = c.chi
             _heed_vote(s, c.L, chi)
             open_window(s.vote, point, gradient, s.y, chi / c.L)
-
-
-def _can_vote(c: Constants) -> bool:
-    """Over unsure links the agents could reach different verdicts, and noise hides curvature."""
-    return not (c.lossy or c.changing or c.noise)
 
 
 @fused

@@ -1,0 +1,122 @@
+"""What changes where ranks outnumber cores: the speed, and no result."""
+
+import json
+import os
+from collections import Counter
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from jobs import on_ranks, run_to_end
+
+from mpi_extra.ranks.cores import all_share_cores, dealt_cores, kept_to
+from mpi_extra.ranks.threads import Load
+
+on_linux = pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no choice of cores")
+
+
+def loads(host, ranks, cores, threads=1):
+    return [Load(host, threads, frozenset(cores))] * ranks
+
+
+def test_cores_are_shared_only_if_every_host_is_short_of_them():
+    assert all_share_cores(loads("a", 3, [0, 1]) + loads("b", 2, [5]))
+    assert not all_share_cores(loads("a", 3, [0, 1]) + loads("b", 2, [0, 1]))
+    assert not all_share_cores(loads("a", 1, [0]) + loads("a", 1, [1]))
+
+
+@given(st.sets(st.integers(0, 99), min_size=2, max_size=9), st.integers(0, 60))
+def test_each_host_deals_its_own_cores_evenly(cores, spare):
+    ranks = 4 * len(cores) + spare
+    dealt = dealt_cores(
+        [*loads("b", 4, [200, 201]), *loads("a", ranks, cores), *loads("b", 4, [200, 201])]
+    )
+    assert dealt[:4] + dealt[-4:] == [200] * 4 + [201] * 4
+    shares = Counter(dealt[4:-4])
+    assert set(shares) == cores
+    assert max(shares.values()) - min(shares.values()) <= 1
+
+
+@pytest.mark.parametrize(
+    "ranks", [loads("a", 7, [0, 1]), loads("a", 8, [0, 1], threads=2), loads("a", 8, [3])]
+)
+def test_few_threaded_or_bound_ranks_are_left_as_they_are(ranks):
+    assert set(dealt_cores(ranks)) == {None}
+
+
+@on_linux
+def test_a_rank_gets_its_cores_back_after_a_failure_and_survives_a_refusal():
+    allowed = os.sched_getaffinity(0)
+    with pytest.raises(KeyError), kept_to(min(allowed)):
+        raise KeyError
+    assert os.sched_getaffinity(0) == allowed
+    with kept_to(100_000):
+        assert os.sched_getaffinity(0) == allowed
+
+
+JOB = """
+import json, os, random, sys, time, warnings
+from dataclasses import dataclass
+
+cores = set(json.loads(sys.argv[1]))
+os.sched_setaffinity(0, cores)
+warnings.simplefilter("ignore")
+import numpy as np
+from mpi4py import MPI
+from mpi_extra import solve
+from mpi_extra.methods.extra import Extra
+from mpi_extra.ranks.world import joined_ranks
+
+world, used, during = MPI.COMM_WORLD, set(), []
+with joined_ranks() as group:
+    assert group.shares_cores
+    # The last is too long for rank 0 to gather.
+    for shape in [(1,), (3, 5), (20_000,)]:
+        steps = np.arange(np.prod(shape), dtype=float).reshape(shape)
+        own, total = steps + 2.0**group.rank, 9 * steps + 511
+        assert np.array_equal(group.sum_everywhere(own), total)
+        assert np.array_equal(group.sum_on_root(own), total) or group.rank
+        assert np.array_equal(own, steps + 2.0**group.rank)
+    for text in ["short", "long" * 100]:
+        assert group.broadcast(None if group.rank else text) == text
+
+
+@dataclass(frozen=True)
+class Unsteady(Extra):
+    def step(self, agent, state):
+        used.add(frozenset(os.sched_getaffinity(0)))
+        time.sleep(random.choice([0, 0, 0.002]))
+        super().step(agent, state)
+
+
+for options in [
+    {"method": Unsteady()},
+    {"method": "restarted-pd"},
+    {"method": "acc-extra", "compress": "quantize:4"},
+    {"method": "gradient-tracking", "dim": 700},
+]:
+    options = {"graph": "star", "agents": 9, "dim": 1500, "mu": 0.1, "rounds": 60} | options
+    spread = solve(**options)
+    during.append(world.gather(sorted(map(sorted, used))))
+    assert os.sched_getaffinity(0) == cores
+    if world.rank == 0:
+        alone = solve(**options, comm=MPI.COMM_SELF)
+        assert spread.counts == alone.counts
+        assert np.array_equal(spread.iterates, alone.iterates)
+        np.testing.assert_allclose(spread.trace["objective"], alone.trace["objective"], rtol=1e-12)
+if world.rank == 0:
+    json.dump(during[0], open("cores.json", "w"))
+"""
+
+
+@on_linux
+@pytest.mark.launches
+def test_nine_ranks_on_two_cores_give_the_bits_of_one_process(monkeypatch):
+    cores = sorted(os.sched_getaffinity(0))[:2]
+    # Receivers then read a message from its sender's memory, so one overwritten early would show.
+    monkeypatch.setenv("OMPI_MCA_btl_sm_eager_limit", "1024")
+    Path("job.py").write_text(JOB)
+    code, output = run_to_end(on_ranks(9, "-m", "mpi4py", "job.py", json.dumps(cores)))
+    assert code == 0, output
+    assert json.loads(Path("cores.json").read_text()) == [[cores[:1]]] * 5 + [[cores[-1:]]] * 4
