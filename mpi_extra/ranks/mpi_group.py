@@ -38,7 +38,7 @@ class MpiGroup(Group):
         self.rank, self.size = comm.Get_rank(), comm.Get_size()
         self.library = library_name()
         self._waiter, self._first_packet = Waiter(comm), bytearray(_WORD + _FIRST_PACKET)
-        self._test, self._longest_flat = address_of("MPI_Test"), 0
+        self._test, self._longest_flat = compiled and address_of("MPI_Test"), 0
         self._neighbours, self._monitor, self._alarm = (self._duplicate(comm) for _ in range(3))
         self._waiter.alarm = self._alarm
         with self.patiently():
