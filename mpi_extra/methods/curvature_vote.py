@@ -19,7 +19,7 @@ from .gossip import chebyshev_rule, chebyshev_weights
 # A run grows if its bending is so many times the peak of an earlier epoch.
 _GROWTH = 10.0
 # The verdicts, by whether no agent vetoes below, and none above. One that sees growth vetoes
-# neither. An Enum would cost ranks that share a core more than the rest of a window's end.
+# neither. Tuples, since looking up an Enum's member runs Python code.
 BELOW, ABOVE, GROWING = (True, False), (False, True), (True, True)
 
 

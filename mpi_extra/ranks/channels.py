@@ -1,6 +1,6 @@
 """The sends and receives of a round, over real MPI."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,12 +12,12 @@ from .group import Channel
 from .waiting import address_of
 
 Buffers = dict[int, Array]
-Wait = Callable[[list[MPI.Request], list[int]], None]
+Wait = Callable[[Sequence[MPI.Request], list[int]], None]
 
 # Most waits end within these tests, in which an oversubscribed library yields the core itself.
 # Yielding between them as well makes a round on 100 ranks of two cores 40% slower.
 _QUICK_TESTS = 16
-# A longer message takes more time to copy than its sender would save.
+# Keeps the extra copy cheap, and the message within the eager limit that world.py sets.
 _LARGEST_COPIED = 16_000
 _test_all = MPI.Request.Testall
 # The outboxes of sends that were freed unfinished, which MPI may still read.
@@ -38,10 +38,9 @@ class PassingChannel(Channel):
 class PersistentChannel(Channel):
     def __init__(self, comm: MPI.Intracomm, wait: Wait, sends: Buffers, receives: Buffers) -> None:
         self._requests = requests = _receives(comm, receives) + _sends(comm, sends)
-        awaited: list[MPI.Request] = [*requests]
 
         def wait_patiently(turn: int = 0) -> None:
-            wait(awaited, [*receives, *sends])
+            wait(requests, [*receives, *sends])
 
         def finish() -> None:
             for _ in range(_QUICK_TESTS):

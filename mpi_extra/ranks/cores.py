@@ -5,18 +5,15 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from .threads import Load
+from .threads import Load, by_host, cores_among
 
-# With fewer, a rank that is free to move makes better use of an uneven share.
+# With fewer, the cores' shares could be very uneven.
 _RANKS_PER_CORE = 4
 
 
 def all_share_cores(loads: list[Load]) -> bool:
     """Whether every host has more ranks than cores."""
-    cores: dict[str, set[int]] = {}
-    for load in loads:
-        cores.setdefault(load.host, set()).update(load.cores)
-    return all(ranks > len(cores[host]) for host, ranks in Counter(x.host for x in loads).items())
+    return all(len(ranks) > cores_among(ranks) for ranks in by_host(loads).values())
 
 
 def dealt_cores(loads: list[Load]) -> list[int | None]:

@@ -2,7 +2,7 @@
 
 import pickle
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import Any, TypeVar
 
@@ -147,7 +147,7 @@ class MpiGroup(Group):
         trace = "".join(traceback.format_exception(error))
         end_job(self._alarm, f"error: rank {self.rank} failed, so the job ends.\n{trace}", 1)
 
-    def _wait_for(self, requests: list[MPI.Request], peers: list[int]) -> None:
+    def _wait_for(self, requests: Sequence[MPI.Request], peers: list[int]) -> None:
         self._waiter.wait(requests, peers, self.stall_timeout)
 
     def _duplicate(self, comm: MPI.Intracomm) -> MPI.Intracomm:

@@ -55,23 +55,29 @@ def own_load() -> Load:
     return Load(platform.node(), threads, frozenset(allowed or range(os.cpu_count() or 1)))
 
 
-def crowding(loads: list[Load]) -> Crowding | None:
-    """Of the worst host."""
+def by_host(loads: list[Load]) -> dict[str, list[Load]]:
     hosts: dict[str, list[Load]] = {}
     for load in loads:
         hosts.setdefault(load.host, []).append(load)
+    return hosts
 
-    def cores(host: str) -> int:
-        return len(frozenset().union(*(load.cores for load in hosts[host])))
+
+def cores_among(loads: list[Load]) -> int:
+    return len(frozenset().union(*(load.cores for load in loads)))
+
+
+def crowding(loads: list[Load]) -> Crowding | None:
+    """Of the worst host."""
+    hosts = by_host(loads)
 
     def demand(host: str) -> float:
-        return sum(load.threads for load in hosts[host]) / cores(host)
+        return sum(load.threads for load in hosts[host]) / cores_among(hosts[host])
 
     host = max(hosts, key=demand)
     if demand(host) <= 1:
         return None
     ranks, threads = len(hosts[host]), max(load.threads for load in hosts[host])
-    place = _counted(cores(host), "core") + f" on {host}" * (len(hosts) > 1)
+    place = _counted(cores_among(hosts[host]), "core") + f" on {host}" * (len(hosts) > 1)
     if threads == 1:
         return Crowding(f"{ranks:,} ranks share {place}: counts are exact, times are slow.", False)
     return Crowding(
