@@ -89,6 +89,13 @@ def test_reused_memory_holds_the_same_results(width, seed):
     np.testing.assert_array_equal(found, expected)
 
 
+@needs_compiled
+def test_arrays_long_enough_to_be_fetched_ahead_give_the_same_bits():
+    x, v = np.random.default_rng(0).normal(size=(2, 1, 40_003))
+    found = on_every_instruction_set(lambda: fused(step)(x, v, 0.3))
+    np.testing.assert_array_equal(found, step(x, v, 0.3))
+
+
 def test_results_that_are_kept_together_stay_as_they_are():
     formula, x = fused(step), np.arange(12.0).reshape(3, 4)
     kept = [formula(x, x, a) for a in (1.0, 2.0, 3.0)]

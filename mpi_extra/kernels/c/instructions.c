@@ -3,6 +3,8 @@
 
 /* TOGETHER rows share each load of x, and TILE vectors of a weighted sum stay in registers. */
 enum { PARTS = 8, TOGETHER = 5, TILE = 8, SHORT_ROW = 4096 };
+/* In entries. Arrays too long for a core's own caches are fetched ahead as they are read. */
+enum { LONG_ARRAY = 1 << 15, FETCHED_AHEAD = 256 };
 
 HOT static void evaluate_singly(const Step *steps, npy_intp count, const Operands *operands,
                                 npy_intp size) {

@@ -6,6 +6,11 @@
 #define UNROLLED _Pragma("GCC unroll 8")
 
 typedef double Vector __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
+#define SPAN (TILE * WIDTH)
+
+INLINED void NAMED(fetch_later_tile)(const double *tile) {
+    UNROLLED for (int j = 0; j < SPAN; j += 8) __builtin_prefetch(tile + FETCHED_AHEAD + j);
+}
 
 /* z = rows times x. Each sum runs in PARTS interleaved parts. */
 INLINED void NAMED(predict)(const double *rows, int count, npy_intp dim, npy_intp ahead,
@@ -30,19 +35,20 @@ INLINED void NAMED(predict)(const double *rows, int count, npy_intp dim, npy_int
 /* out = scale * base + the gradient of `count` rows. `base` may be `out`. */
 INLINED void NAMED(add_rows)(const Gradient *f, npy_intp row, int count, const double *x,
                              double scale, const double *base, double *out) {
-    npy_intp dim = f->dim, j = 0;
+    npy_intp dim = f->dim, whole = dim - dim % WIDTH;
     const double *rows = f->entries + row * dim;
     double z[TOGETHER];
     /* Short rows that follow are fetched meanwhile, since the processor would start too late. */
     int short_ones_follow = dim <= SHORT_ROW && row + count < f->rows;
-    NAMED(predict)(rows, count, dim, short_ones_follow ? count * dim : 0, x, z);
+    NAMED(predict)(rows, count, dim, short_ones_follow ? count * dim : FETCHED_AHEAD, x, z);
     UNROLLED for (int r = 0; r < count; r++) z[r] = slope(f, z[r], f->targets[row + r]);
-    for (; j + WIDTH <= dim; j += WIDTH) {
+    /* Backwards, since the ends of long rows are still in the nearest caches. */
+    for (npy_intp j = whole - WIDTH; j >= 0; j -= WIDTH) {
         Vector sum = scale * AT(base + j);
         UNROLLED for (int r = 0; r < count; r++) sum += z[r] * AT(rows + r * dim + j);
         AT(out + j) = sum;
     }
-    for (; j < dim; j++) {
+    for (npy_intp j = whole; j < dim; j++) {
         double sum = scale * base[j];
         UNROLLED for (int r = 0; r < count; r++) sum += z[r] * rows[r * dim + j];
         out[j] = sum;
@@ -76,8 +82,14 @@ INLINED void NAMED(weigh_tile)(Row row, const double *source, npy_intp stride, i
 HOT static TARGET void NAMED(weigh)(Row row, const double *source, npy_intp stride, npy_intp width,
                                     double *out) {
     npy_intp j = 0;
-    for (; j + TILE * WIDTH <= width; j += TILE * WIDTH)
+    for (; j + SPAN <= width; j += SPAN) {
+        if (width > LONG_ARRAY) {
+            for (npy_intp k = 0; k < row.length; k++)
+                NAMED(fetch_later_tile)(source + row.columns[k] * stride + j);
+            NAMED(fetch_later_tile)(out + j);
+        }
         NAMED(weigh_tile)(row, source + j, stride, TILE, out + j);
+    }
     for (; j + WIDTH <= width; j += WIDTH) NAMED(weigh_tile)(row, source + j, stride, 1, out + j);
     if (j < width && width >= WIDTH) /* Sums some columns again, to the same bits. */
         return NAMED(weigh_tile)(row, source + width - WIDTH, stride, 1, out + width - WIDTH);
@@ -103,14 +115,14 @@ HOT static TARGET void NAMED(weigh)(Row row, const double *source, npy_intp stri
     case LOAD: EACH(running[v] = operand);                                             \
     }
 
-#define SPAN (TILE * WIDTH)
-
 HOT static __attribute__((noinline)) TARGET void NAMED(evaluate_tiles)(
     const Step *steps, npy_intp count, const Operands *operands, npy_intp whole) {
     _Alignas(64) double scratch[MOST_SCRATCH][SPAN];
     const Vector ones = (Vector){0} + 1;
     Vector running[TILE] = {{0}};
     for (npy_intp start = 0; start < whole; start += SPAN) {
+        for (int k = 0; whole > LONG_ARRAY && k < operands->arrays; k++)
+            NAMED(fetch_later_tile)(operands->array[k] + start);
         for (const Step *step = steps; step < steps + count; step++) {
             if (step->takes_number) {
                 const Vector number = ones * operands->number[step->operand];
