@@ -79,6 +79,7 @@ def set_up(
     np.empty(31 * 2**20, dtype=np.uint8)
     loop = group.together(lambda: _loop(group, plan, options))
     cleanup.callback(loop.link.close)
+    cleanup.callback(loop.monitor.close)
     cleanup.callback(release_arrays)
     group.together(loop.start)
     group.together(loop.link.settle)

@@ -36,7 +36,7 @@ class AsynchronousLoop(MethodLoop):
         least = _SLOWEST_STEPS_BETWEEN_MEETINGS * self._slowest_step
         seconds = min(max(wanted * self._mean_step, least), _LONGEST_STRETCH)
         most_steps = self._schedule.budget.room(self._iteration, self._counts)
-        step, started, steps = self._step(), time.perf_counter(), 0
+        step, started, steps = self._step, time.perf_counter(), 0
         while not steps or (steps < most_steps and time.perf_counter() < started + seconds):
             if (returned := step(self.agent, self.state)) is not None:
                 self._adopt(returned)

@@ -25,6 +25,11 @@ class Decision(NamedTuple):
     withdraws_optimum: bool = False
     """F has gone below F*, so the sample must be taken again, with the gradient."""
 
+    @property
+    def plain_iterations(self) -> int:
+        """0 if the ranks must do more than go on."""
+        return 0 if self.status or self.save else self.free_iterations
+
 
 class Recorder(Protocol):
     def record(self, progress: Progress, sample: Sample) -> None: ...

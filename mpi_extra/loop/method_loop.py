@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import is_dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +14,10 @@ from ..arrays import Array
 from ..counters import ROWS, SUMMED, Counters
 from ..errors import InputError
 from ..kernels.stepping import repeat_step
-from ..links.link import Step
 from ..methods.base import Method
 from ..options import StopOptions
 from ..oracles.oracle import Oracle
-from ..ranks.group import Group
+from ..ranks.group import Group, Outcome, attempt
 from ..ranks.signals import stop_requested
 from ..storage import memory
 from ..storage.checkpoints import UNCOUNTED, Checkpoint, Progress
@@ -52,12 +52,13 @@ class Ending(NamedTuple):
 
 class MethodLoop:
     def __init__(self, group: Group, share: Share, options: StopOptions) -> None:
-        self.method, self.hosted = share.method, hosted_in(share.rows)
+        self.hosted = hosted_in(share.rows)
         self.state: Any = None
         self._group, self._tally, self._schedule = group, Counters().as_tally(), Schedule(options)
         self._counts = self._tally.data
         self.link = open_link(group, share, self._tally)
         self._brake = Brake(share.slowdown, steps_wait=not share.link.asynchronous)
+        self._use(share.method)
         given = share.block, share.term, share.oracle, self.hosted, share.seed
         self._oracle = oracle = Oracle(*given, self._tally)
         self._shape, self._height = oracle.shape, share.block.height
@@ -92,7 +93,7 @@ class MethodLoop:
             self._restore(keeper, on_root.memory.get(name, {}) if on_root else {})
         self._streams.restore(flat)
         group.together(lambda: states.restore(self.state, flat))
-        self.method = replace(self.method, **saved.parameters) if saved.parameters else self.method
+        self._use(replace(self.method, **saved.parameters) if saved.parameters else self.method)
         self._iteration, self._seconds, self._schedule.next_sample, counts = saved.progress
         self._tally[:] = counts
         # One rank alone takes the totals, so that their sum stays right.
@@ -109,20 +110,9 @@ class MethodLoop:
 
     def run(self, controller: Controller) -> Ending:
         """Only rank 0 has a controller."""
-        while True:
-            decision, sample = self._pause(controller)
-            if decision.status is not None and sample is not None:
-                self._streams.flattened(self._group)
-                answers = self._all_answers()
-                return Ending(
-                    decision.status,
-                    decision.interrupted_by,
-                    sample,
-                    self.method,
-                    answers,
-                    self.steps_taken(),
-                )
-            self._advance(self._iteration + decision.free_iterations)
+        while isinstance(free := self._pause(controller), int):
+            self._advance(self._iteration + free)
+        return free
 
     def steps_taken(self) -> list[int] | None:
         return None
@@ -138,7 +128,7 @@ class MethodLoop:
 
     def _advance(self, pause: int) -> None:
         """Step until a sample is due, the budget is spent or rank 0 wants a word."""
-        step, due = self._step(), self._limits(pause)
+        step, due = self._step, self._limits(pause)
         (iterations, rounds, work), started = due, time.perf_counter()
         while True:
             most = 1 if self._several_rounds else iterations - self._iteration
@@ -169,8 +159,8 @@ class MethodLoop:
         yield
         self._seconds += time.perf_counter() - started
 
-    def _step(self) -> Step:
-        return self._brake.around(self.link.around(self.method.step))
+    def _use(self, method: Method[Any]) -> None:
+        self.method, self._step = method, self._brake.around(self.link.around(method.step))
 
     def _adopt(self, returned: object) -> None:
         if is_dataclass(returned) and isinstance(returned, type(self.state)):
@@ -184,35 +174,46 @@ class MethodLoop:
             return 0
         return (self.method.next_rounds(self.agent.constants, self.state) or 1) - 1
 
-    def _pause(self, controller: Controller) -> tuple[Decision, Sample | None]:
-        """Where ranks share a core, each line that they all run here costs as much as a message."""
-        group, iteration, counts = self._group, self._iteration, self._counts
+    def _pause(self, controller: Controller) -> int | Ending:
+        """The iterations that may follow, unless the run ends. Where ranks share a core, each call
+        that they all make here costs as much as a message."""
+        rank, iteration, counts = self._group.rank, self._iteration, self._counts
         due = iteration == 0 or self._schedule.is_due(iteration, counts)
-        spent = self._is_spent()
-        signalled = stop_requested(group.rank)
-        sample = None
-        if due or spent:
-            sample = self.monitor.sample(self.output(), signalled)
-            signalled = sample.alerted
-        else:
-            signalled = group.sum_on_root(np.array([float(signalled)]))[0] > 0
-        # A plain tuple is quicker to unpickle.
-        decision = Decision._make(
-            group.on_root(lambda: tuple(self._decide(controller, sample, spent, signalled)))
-        )
-        if decision.withdraws_optimum:
-            self.monitor.measure_gradient(True)
-            return self._pause(controller)
-        if decision.status is not None and sample is None:
-            last = sample = self.monitor.sample(self.output())
-            group.on_root(lambda: controller.recorder.record(self._progress(), last))
-        if decision.status == "diverged":
+        # The other ranks need to know only whether there is a sample.
+        spent = (rank == 0 or not due) and self._is_spent()
+        x = self.output() if due or spent else None
+        sample, signalled = self.monitor.hear(x, stop_requested(rank))
+        outcome: Outcome[Decision] = None, None
+        if rank == 0:
+            outcome = attempt(partial(self._decide, controller, sample, spent, signalled))
+        free = self.monitor.answer(outcome[0].plain_iterations if outcome[0] else 0)
+        if not free:
+            decision = self._group.shared(outcome)
+            if decision.withdraws_optimum:
+                self.monitor.measure_gradient(True)
+                return self._pause(controller)
+            if decision.status is not None:
+                return self._end(controller, decision.status, decision, sample)
+            self._save(controller)
+            free = decision.free_iterations
+        if due:
+            self._schedule.plan_next_sample(iteration, counts)
+        return free
+
+    def _end(
+        self, controller: Controller, status: str, decision: Decision, sample: Sample | None
+    ) -> Ending:
+        last = sample or self.monitor.sample(self.output())
+        if sample is None:
+            self._group.on_root(lambda: controller.recorder.record(self._progress(), last))
+        if status == "diverged":
             self.monitor.raise_faults()
         if decision.save:
             self._save(controller)
-        if due:
-            self._schedule.plan_next_sample(iteration, counts)
-        return decision, sample
+        else:
+            self._streams.flattened(self._group)
+        answers, steps = self._all_answers(), self.steps_taken()
+        return Ending(status, decision.interrupted_by, last, self.method, answers, steps)
 
     def _decide(
         self, controller: Controller, sample: Sample | None, spent: bool, signalled: bool

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..counters import SUMMED, Counters, Tally
+from ..counters import Counters, Tally
 from ..errors import InputError
-from ..ranks.group import Group
+from ..kernels.reports import SIGNALLED, SPREAD, TOTALS, VALUE, report_measures, report_sum
+from ..ranks.group import Group, Meeting
 from .share import Share
 
 
@@ -20,8 +21,6 @@ class Sample(NamedTuple):
     consensus_error: float
     gradient_norm: float
     counts: Counters
-    alerted: bool
-    """Some rank has had a signal."""
     test_loss: float = 0.0
     """Summed over the held-out rows."""
     test_right: float = 0.0
@@ -32,54 +31,87 @@ class Sample(NamedTuple):
         return float(self.mean @ self.mean) + self.consensus_error
 
 
-_UNSEEN = Sample(np.zeros(0), math.nan, math.nan, math.nan, Counters(), False)
-# A rank measures F, the spread, two sums over held-out rows, its totals, and perhaps the gradient.
-_COUNTS = 4
-_GRADIENT = _COUNTS + len(Counters._fields[SUMMED])
+UNSEEN = Sample(np.zeros(0), math.nan, math.nan, math.nan, Counters())
+# After its totals, a rank reports two sums over held-out rows, and perhaps the gradient.
+_HELD_OUT = slice(TOTALS.stop, TOTALS.stop + 2)
+_GRADIENT = _HELD_OUT.stop
 
 
 class Monitor:
+    """A sample takes two meetings: one for the mean, and one for what is measured there. Rank 0's
+    answer to the second is a `word` of its choosing, so ranks that go on need no third."""
+
     def __init__(self, group: Group, share: Share, tally: Tally) -> None:
-        self._group, self._block, self._agents = group, (block := share.block), share.told.agents
+        self._group, self._block, self._agents = group, share.block, share.told.agents
         self._term, self._step, self._held_out = share.term, 1 / share.oracle.L, share.held_out
-        self._with_gradient, self._tally, self._totals = False, tally, tally[SUMMED]
-        # The sum of the hosted x, then whether there was a signal, and a fault.
-        self._shared, self._measured = np.zeros(block.dim + 2), np.zeros(_GRADIENT)
-        self._own_sum = self._shared[:-2]
+        self._with_gradient, self._tally = False, tally
+        self._meetings: list[Meeting] = []
 
     def measure_gradient(self, wanted: bool) -> None:
-        """Without F*, samples need it."""
+        """Without F*, samples need it. All ranks call this together, before the first sample."""
         # The reference solve may have tried points far from any that the method will visit.
-        self._block.fault, self._with_gradient = None, wanted
-        self._measured = np.zeros(_GRADIENT + wanted * self._block.dim)
+        self._block.fault, self._with_gradient, dim = None, wanted, self._block.dim
+        self.close()
+        # After the sum of x, and the mean, comes whether there was a fault.
+        self._averaging = self._group.open_meeting(dim + 1, dim + 1)
+        self._measuring = self._group.open_meeting(_GRADIENT + wanted * dim, 1)
+        self._meetings = [self._averaging, self._measuring]
+        self._mean, self._fault = self._averaging.answer[:-1], self._averaging.answer.data[-1:]
+        self._word = self._measuring.answer.data
 
-    def sample(self, x: Array, signalled: bool = False) -> Sample:
-        block, agents, shared, measured = self._block, self._agents, self._shared, self._measured
-        np.add.reduce(x, 0, out=self._own_sum)
-        shared.data[-2], shared.data[-1] = signalled, block.fault is not None
-        sums = self._group.sum_everywhere(shared)
-        if sums.item(-1):
-            self.raise_faults()
-        mean = sums[:-2] / agents
-        if (term := self._term) and term.is_common:
-            mean = term.feasible(mean[None])[0]
-        deviation = (x - mean).ravel()
-        measured[0], measured[1] = block.total_value(mean), deviation.dot(deviation)
-        if term:
-            measured[0] += term.total_value(np.broadcast_to(mean, x.shape))
-        if self._held_out:
-            measured[2:_COUNTS] = self._held_out.totals(mean)
-        measured[_COUNTS:_GRADIENT] = self._totals
-        if self._with_gradient:
-            measured[_GRADIENT:] = block.total_gradient(mean)
-        totals = self._group.sum_on_root(measured)
-        if self._group.rank:
-            return _UNSEEN
-        value, spread, *tested = totals[:_COUNTS].tolist()
+    def close(self) -> None:
+        while self._meetings:
+            self._meetings.pop().free()
+
+    def sample(self, x: Array) -> Sample:
+        sample, _ = self.hear(x, False)
+        self.answer(0)
+        return sample or UNSEEN
+
+    def hear(self, x: Array | None, signalled: bool) -> tuple[Sample | None, bool]:
+        """For rank 0: a sample, if there is an x, and whether any rank has had a signal. The others
+        wait here until it calls ``answer``."""
+        block, report, is_root = self._block, self._measuring.report, not self._group.rank
+        if x is None:
+            report[SIGNALLED] = signalled
+        else:
+            report_sum(self._averaging.report, x, block.fault is not None)
+            self._find_mean() if is_root else self._averaging.attend()
+            if self._fault[0]:
+                self.raise_faults()
+            mean = self._mean
+            report_measures(report, block.total_value(mean), x, mean, self._tally, signalled)
+            if self._term:
+                report[VALUE] += self._term.total_value(np.broadcast_to(mean, x.shape))
+            if self._held_out:
+                report[_HELD_OUT] = self._held_out.totals(mean)
+            if self._with_gradient:
+                report[_GRADIENT:] = block.total_gradient(mean)
+        if not is_root:
+            self._measuring.attend()
+            return None if x is None else UNSEEN, False
+        totals = self._measuring.hear()
+        return None if x is None else self._sample_of(totals), totals.item(SIGNALLED) > 0
+
+    def answer(self, word: int) -> int:
+        """Every rank gets rank 0's word."""
+        if not self._group.rank:
+            self._word[0] = word
+            self._measuring.tell()
+        return int(self._word[0])
+
+    def _find_mean(self) -> None:
+        np.divide(self._averaging.hear(), self._agents, out=self._averaging.answer)
+        if self._term and self._term.is_common and not self._fault[0]:
+            self._mean[:] = self._term.feasible(self._mean[None])[0]
+        self._averaging.tell()
+
+    def _sample_of(self, totals: Array) -> Sample:
+        mean, agents = self._mean.copy(), self._agents
         norm = self._slope(mean, totals[_GRADIENT:] / agents) if self._with_gradient else math.nan
-        counts = Counters.of(self._tally, totals[_COUNTS:_GRADIENT])
-        means = value / agents, spread / agents, norm
-        return Sample(mean, *means, counts, sums[-2] > 0, *tested)
+        means = totals.item(VALUE) / agents, totals.item(SPREAD) / agents, norm
+        counts = Counters.of(self._tally, totals[TOTALS])
+        return Sample(mean, *means, counts, *totals[_HELD_OUT].tolist())
 
     def settled(self, mean: Array, hosted: int) -> Array:
         """A proximal gradient step from rank 0's mean, which puts zeros and bounds exactly. The

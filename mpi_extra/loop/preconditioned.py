@@ -105,7 +105,8 @@ class PreconditionedLoop(MethodLoop):
 
     def _begin(self, agreement: Agreement, cost: Counters, x: Array | None = None) -> None:
         """Starts the method again, in z, from `x` or from the given start."""
-        self.method, told = self._group.together(lambda: self._asked.configured(agreement))
+        method, told = self._group.together(lambda: self._asked.configured(agreement))
+        self._use(method)
         self.agreement, self._cost, transform = agreement, cost, agreement.transform
         if transform.name != "none" or x is not None:
             calls = self._in_x if x is None else self._in_x | {"x0": x.copy}

@@ -101,15 +101,14 @@ class LinearBlock(Block):
         return shards
 
     def _lay_out(self, order: Indices) -> None:
-        """The agents' rows lie in this order. A compiled gradient replaces ``gradient``."""
+        """The agents' rows lie in this order. Kernels replace ``gradient`` and ``total_value``."""
         heights = np.array([len(shard.targets) for shard in self._shards], np.intp)
         first_rows = np.empty_like(heights)
         first_rows[order] = np.cumsum(heights[order]) - heights[order]
         self._layout = Layout(self._rows, first_rows, heights)
         if compiled:
-            vars(self)["gradient"] = self._layout.compiled_gradient(
-                self._targets, self._loss.kernel, self.convexity
-            )
+            in_c = self._layout.compiled_gradient(self._targets, self._loss.kernel, self.convexity)
+            vars(self).update(gradient=in_c, total_value=in_c.total_value)
 
     def _curvatures(self, point: Array) -> Array:
         return self._loss.curvature(self._rows @ point, self._targets)

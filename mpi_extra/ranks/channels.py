@@ -12,7 +12,7 @@ from .group import Channel
 from .waiting import address_of
 
 Buffers = dict[int, Array]
-Wait = Callable[[Sequence[MPI.Request], list[int]], None]
+Wait = Callable[[Sequence[MPI.Request], list[int] | None], None]
 
 # Most waits end within these tests, in which an oversubscribed library yields the core itself.
 # Yielding between them as well makes a round on 100 ranks of two cores 40% slower.
@@ -36,34 +36,40 @@ class PassingChannel(Channel):
 
 
 class PersistentChannel(Channel):
-    def __init__(self, comm: MPI.Intracomm, wait: Wait, sends: Buffers, receives: Buffers) -> None:
-        self._requests = requests = _receives(comm, receives) + _sends(comm, sends)
+    """`wait_patiently` is told whose turn it is, if there are `outboxes`."""
 
-        def wait_patiently(turn: int = 0) -> None:
-            wait(requests, [*receives, *sends])
+    def __init__(
+        self,
+        requests: list[MPI.Prequest],
+        wait_patiently: Callable[[int], None],
+        per_round: int | None = None,
+        *outboxes: Array,
+    ) -> None:
+        self._requests = requests
 
         def finish() -> None:
             for _ in range(_QUICK_TESTS):
                 if _test_all(requests):
                     return
-            wait_patiently()
+            wait_patiently(0)
 
         # Straight to MPI, with no Python frame in between.
         self.start, self.finish = partial(MPI.Prequest.Startall, requests), finish
-        if requests:
-            self._compile(len(requests), wait_patiently)
+        if compiled and requests:
+            functions = address_of("MPI_Startall"), address_of("MPI_Test")
+            homes = np.array([MPI._addressof(request) for request in requests], np.intp)
+            handles = homes, MPI._sizeof(MPI.Request), per_round or len(requests)
+            in_c = compiled.Requests(*functions, *handles, wait_patiently, MPI.Exception, *outboxes)
+            self.compiled, self.start, self.finish = in_c, in_c.start, in_c.finish
 
     def free(self) -> None:
         for request in self._requests:
             request.Free()
 
-    def _compile(self, per_round: int, wait_patiently: Callable[[int], None], *more: Array) -> None:
-        if compiled:
-            functions = address_of("MPI_Startall"), address_of("MPI_Test")
-            homes = np.array([MPI._addressof(request) for request in self._requests], np.intp)
-            handles = homes, MPI._sizeof(MPI.Request), per_round
-            in_c = compiled.Requests(*functions, *handles, wait_patiently, MPI.Exception, *more)
-            self.compiled, self.start, self.finish = in_c, in_c.start, in_c.finish
+
+def lasting_channel(comm: MPI.Intracomm, wait: Wait, sends: Buffers, receives: Buffers) -> Channel:
+    requests = _receives(comm, receives) + _sends(comm, sends)
+    return PersistentChannel(requests, lambda turn: wait(requests, [*receives, *sends]))
 
 
 class AlternatingChannel(PersistentChannel):
@@ -78,12 +84,13 @@ class AlternatingChannel(PersistentChannel):
         self._outboxes = np.array([message, message])
         first, second = (_sends(comm, dict.fromkeys(sends, box)) for box in self._outboxes)
         incoming = _receives(comm, receives)
-        self._requests, self._sends = first + incoming + second, first + second
+        self._sends, per_round = first + second, len(sends) + len(receives)
 
         def wait_patiently(turn: int) -> None:
             wait([*(second if turn else first), *incoming], [*sends, *receives])
 
-        self._compile(len(sends) + len(receives), wait_patiently, message, self._outboxes)
+        requests = first + incoming + second
+        super().__init__(requests, wait_patiently, per_round, message, self._outboxes)
 
     @staticmethod
     def suits(sends: Buffers) -> bool:

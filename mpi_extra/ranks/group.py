@@ -11,6 +11,7 @@ from ..errors import ReportedError
 from ..limits import out_of_memory
 
 T = TypeVar("T")
+Outcome = tuple[T | None, ReportedError | None]
 
 
 class Group:
@@ -36,6 +37,9 @@ class Group:
         """The sum on rank 0. On other ranks the result has no meaning."""
         return values
 
+    def overwrite(self, memory: memoryview) -> None:
+        """Every rank's takes the contents of rank 0's."""
+
     def broadcast(self, value: T) -> T:
         return value
 
@@ -52,6 +56,10 @@ class Group:
     ) -> "Channel":
         """One that is not `lasting` serves one round, and need not be freed."""
         return Channel()
+
+    def open_meeting(self, report_size: int, answer_size: int) -> "Meeting":
+        """All ranks call this together."""
+        return Meeting(self, report_size, answer_size)
 
     def open_post(self, receivers: list[int], shapes: dict[int, tuple[int, int]]) -> "Post":
         """`shapes` are those of each sender's messages."""
@@ -75,21 +83,25 @@ class Group:
 
     def on_root(self, work: Callable[[], T]) -> T:
         """Do the work on rank 0; all ranks get its result, or raise its error."""
-        result, error = self.broadcast(_attempt(work) if self.rank == 0 else (None, None))
+        return self.shared(attempt(work) if self.rank == 0 else (None, None))
+
+    def shared(self, outcome: Outcome[T]) -> T:
+        """All ranks get the result of rank 0's attempt, or raise its error."""
+        result, error = self.broadcast(outcome)
         if error is not None:
             raise error
         return cast(T, result)
 
     def kept_on_root(self, work: Callable[[], T]) -> T:
         """As ``on_root``, but the result stays on rank 0: other ranks must not use theirs."""
-        result, error = _attempt(work) if self.rank == 0 else (None, None)
+        result, error = attempt(work) if self.rank == 0 else (None, None)
         if shared := self.broadcast(error):
             raise shared
         return cast(T, result)
 
     def together(self, work: Callable[[], T]) -> T:
         """Do the work on every rank; if it fails on any, all raise the first rank's error."""
-        result, error = _attempt(work)
+        result, error = attempt(work)
         errors = [error for error in self.gather(error) if error is not None]
         if first := self.broadcast(errors[0] if errors else None):
             raise first
@@ -123,6 +135,28 @@ class Channel:
     def free(self) -> None: ...
 
 
+class Meeting:
+    """A question that recurs. Every rank fills in its `report`, and rank 0 the `answer`."""
+
+    def __init__(self, group: Group, report_size: int, answer_size: int) -> None:
+        self._group, self.report, self.answer = group, np.zeros(report_size), np.zeros(answer_size)
+
+    def hear(self) -> Array:
+        """On rank 0: the sum of the reports."""
+        return self._group.sum_on_root(self.report)
+
+    def tell(self) -> None:
+        """On rank 0, once after each ``hear``."""
+        self._group.overwrite(self.answer.data)
+
+    def attend(self) -> None:
+        """On the other ranks: report, and wait for the answer."""
+        self.hear()
+        self.tell()
+
+    def free(self) -> None: ...
+
+
 class Post:
     """Messages that neither end waits for. With no other rank, there are none."""
 
@@ -139,7 +173,8 @@ class Post:
         return []
 
 
-def _attempt(work: Callable[[], T]) -> tuple[Any, ReportedError | None]:
+def attempt(work: Callable[[], T]) -> Outcome[T]:
+    """The caller must see to it that all ranks raise the error."""
     try:
         return work(), None
     except ReportedError as error:

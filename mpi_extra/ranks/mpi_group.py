@@ -3,6 +3,7 @@
 import pickle
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any, TypeVar
 
@@ -13,9 +14,10 @@ from ..arrays import Array
 from ..errors import ReportedError
 from ..kernels import compiled
 from .abort import end_job
-from .channels import AlternatingChannel, PassingChannel, PersistentChannel
+from .channels import AlternatingChannel, PassingChannel, lasting_channel
 from .cores import all_share_cores, dealt_cores
-from .group import Channel, Group, Post
+from .group import Channel, Group, Meeting, Post
+from .meetings import StandingMeeting, sum_in_pairs
 from .threads import own_load
 from .waiting import Waiter, address_of
 
@@ -23,7 +25,7 @@ T = TypeVar("T")
 
 # Objects travel in 8-byte words, which lifts MPI's 2 GB limit on a count to 16 GB.
 _WORD = 8
-# An object this small, such as the monitor's verdict, takes one broadcast instead of two.
+# An object this small, such as most results of set-up, takes one broadcast instead of two.
 _FIRST_PACKET = 256
 # Where ranks share cores, each level of a tree waits until they have all had a turn. From so many
 # ranks on, and up to so many bytes in all, rank 0 deals with each rank itself.
@@ -49,28 +51,31 @@ class MpiGroup(Group):
             self._longest_flat = _FLAT_BYTES // self.size
 
     def sum_everywhere(self, values: Array) -> Array:
-        total, size = values.copy(), values.nbytes
-        if not 0 < size <= self._longest_flat:
-            self._complete(self._monitor.Iallreduce(values, total), size)
-        elif self.rank:
-            sent = self._monitor.Igather(values, None)
-            self._complete(self._monitor.Iscatter(None, total), 0)
-            self._complete(sent, size)
+        total = values.copy()
+        if self._is_flat(values.nbytes):
+            total[...] = self.sum_on_root(values)
+            self.overwrite(total.data)
         else:
-            copies = np.repeat([self.sum_on_root(values)], self.size, axis=0)
-            self._complete(self._monitor.Iscatter(copies, total), copies.nbytes)
+            self._complete(self._monitor.Iallreduce(values, total), values.nbytes)
         return total
 
     def sum_on_root(self, values: Array) -> Array:
         size = values.nbytes
-        flat = 0 < size <= self._longest_flat
+        flat = self._is_flat(size)
         start = self._monitor.Igather if flat else self._monitor.Ireduce
         if self.rank:
             self._complete(start(values, None), size)
             return values
         parts = np.empty((self.size if flat else 1, *values.shape), values.dtype)
         self._complete(start(values, parts), size)
-        return _sum_in_pairs(parts)
+        return sum_in_pairs(parts)
+
+    def overwrite(self, memory: memoryview) -> None:
+        if self._is_flat(memory.nbytes):
+            copies = b"" if self.rank else bytes(memory) * self.size
+            self._complete(self._monitor.Iscatter(copies, memory.cast("B")), len(copies))
+        else:
+            self._complete(self._monitor.Ibcast(memory), 0 if self.rank else memory.nbytes)
 
     def broadcast(self, value: T) -> T:
         payload, first = b"", self._first_packet
@@ -78,11 +83,7 @@ class MpiGroup(Group):
             payload = _packed(value)
             opening = len(payload).to_bytes(_WORD) + payload[:_FIRST_PACKET]
             first[: len(opening)] = opening
-        if len(first) > self._longest_flat:
-            self._complete(self._monitor.Ibcast(first), 0 if self.rank else len(first))
-        else:
-            copies = None if self.rank else first * self.size
-            self._complete(self._monitor.Iscatter(copies, first), len(copies or b""))
+        self.overwrite(memoryview(first))
         length = int.from_bytes(first[:_WORD])
         whole = first[_WORD:]
         if length > _FIRST_PACKET:
@@ -121,7 +122,15 @@ class MpiGroup(Group):
             return PassingChannel(*given)
         if self.shares_cores and AlternatingChannel.suits(sends):
             return AlternatingChannel(*given)
-        return PersistentChannel(*given)
+        return lasting_channel(*given)
+
+    def open_meeting(self, report_size: int, answer_size: int) -> Meeting:
+        sizes = report_size, answer_size
+        if self._is_flat(_WORD * max(sizes)):
+            # Libraries older than MPI 4 may have no persistent collectives.
+            with suppress(NotImplementedError):
+                return StandingMeeting(self, self._monitor, self._wait_for, *sizes)
+        return super().open_meeting(*sizes)
 
     def open_post(self, receivers: list[int], shapes: dict[int, tuple[int, int]]) -> Post:
         from .post import MpiPost
@@ -147,7 +156,10 @@ class MpiGroup(Group):
         trace = "".join(traceback.format_exception(error))
         end_job(self._alarm, f"error: rank {self.rank} failed, so the job ends.\n{trace}", 1)
 
-    def _wait_for(self, requests: Sequence[MPI.Request], peers: list[int]) -> None:
+    def _is_flat(self, size: int) -> bool:
+        return 0 < size <= self._longest_flat
+
+    def _wait_for(self, requests: Sequence[MPI.Request], peers: list[int] | None) -> None:
         self._waiter.wait(requests, peers, self.stall_timeout)
 
     def _duplicate(self, comm: MPI.Intracomm) -> MPI.Intracomm:
@@ -169,14 +181,6 @@ class MpiGroup(Group):
 def library_name() -> str:
     name, version = MPI.get_vendor()
     return f"{name} {'.'.join(map(str, version))}"
-
-
-def _sum_in_pairs(parts: Array) -> Array:
-    """In the order of a binomial tree, so that it rounds as Open MPI's own sum does."""
-    while len(parts) > 1:
-        parts[:-1:2] += parts[1::2]
-        parts = parts[::2]
-    return np.array(parts[0])
 
 
 def _packed(value: object) -> bytes:

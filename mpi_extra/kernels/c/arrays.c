@@ -10,7 +10,7 @@ PyTypeObject *array_type;
 PyArray_Descr *doubles;
 static PyObject *tuples[MOST_OUTPUTS + 1];
 
-int is_plain(PyObject *array, int type, int axes) {
+HOT int is_plain(PyObject *array, int type, int axes) {
     PyArrayObject *a = (PyArrayObject *)array;
     return PyArray_CheckExact(array) && PyArray_TYPE(a) == type && PyArray_NDIM(a) == axes &&
            PyArray_ISCARRAY_RO(a);
@@ -46,14 +46,25 @@ const void *kept_near(Nearby *nearby, PyObject *array) {
     return copy;
 }
 
+static PyObject *plain_copy(PyObject *array) {
+    int flags = NPY_ARRAY_CARRAY_RO | NPY_ARRAY_FORCECAST | NPY_ARRAY_ENSUREARRAY;
+    return PyArray_FROM_OTF(array, NPY_DOUBLE, flags);
+}
+
 /* A new reference to the array, or to a plain copy of it. */
 HOT PyObject *as_matrix(PyObject *array, npy_intp rows, npy_intp columns) {
     if (is_matrix(array, rows, columns)) return Py_NewRef(array);
-    int flags = NPY_ARRAY_CARRAY_RO | NPY_ARRAY_FORCECAST | NPY_ARRAY_ENSUREARRAY;
-    PyObject *copy = PyArray_FROM_OTF(array, NPY_DOUBLE, flags);
+    PyObject *copy = plain_copy(array);
     if (copy && !require(is_matrix(copy, rows, columns), "an array of another shape"))
         Py_CLEAR(copy);
     return copy;
+}
+
+HOT PyObject *as_vector(PyObject *array, npy_intp size) {
+    PyObject *plain = is_plain(array, NPY_DOUBLE, 1) ? Py_NewRef(array) : plain_copy(array);
+    if (plain && !require(is_plain(plain, NPY_DOUBLE, 1) && LENGTH(plain, 0) == size, "another length"))
+        Py_CLEAR(plain);
+    return plain;
 }
 
 /* Starts on a cache line, since a vector that straddles two takes longer. The memory's owner is

@@ -89,6 +89,7 @@ PyTypeObject GradientType = {
     .tp_vectorcall_offset = offsetof(Gradient, call),
     .tp_call = PyVectorcall_Call,
     .tp_methods = (PyMethodDef[]){{"counting", counting, METH_VARARGS},
+                                  {"total_value", total_value, METH_O},
                                   {"scores", scores, METH_VARARGS},
                                   {"pulled_back", pulled_back, METH_VARARGS},
                                   {0}},

@@ -88,7 +88,7 @@ extern PyArray_Descr *doubles;
 extern PyTypeObject FormulaType, GradientType, LaneType, RequestsType, RoundsType;
 
 /* As in counters.py. */
-enum { ROUNDS, GRADIENTS, SOLVES, ROWS = 8, TALLIED = 11 };
+enum { ROUNDS, GRADIENTS, SOLVES, FIRST_SUMMED, ROWS = 8, TALLIED = 11 };
 int start_requests(PyObject *requests);
 int finish_requests(PyObject *requests);
 int lane_takes(PyObject *lane, PyObject *const *vectors, Py_ssize_t count);
@@ -115,6 +115,11 @@ const void *kept_near(Nearby *nearby, PyObject *array);
 PyObject *as_matrix(PyObject *array, npy_intp rows, npy_intp columns);
 PyObject *fresh_matrix(npy_intp rows, npy_intp columns);
 PyObject *empty_tuple(Py_ssize_t size);
+PyObject *as_vector(PyObject *array, npy_intp size);
+double row_times(const Gradient *f, npy_intp row, const double *x);
+PyObject *total_value(PyObject *gradient, PyObject *point);
+PyObject *report_sum(PyObject *module, PyObject *const *given, Py_ssize_t count);
+PyObject *report_measures(PyObject *module, PyObject *const *given, Py_ssize_t count);
 PyObject *row_sums(PyObject *module, PyObject *const *arrays, Py_ssize_t count);
 PyObject *quantize(PyObject *module, PyObject *given);
 PyObject *add_quantized(PyObject *module, PyObject *given);

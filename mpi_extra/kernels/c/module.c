@@ -5,6 +5,8 @@ static PyMethodDef functions[] = {
     {"use_instructions", use_instructions, METH_O},
     {"repeat_step", repeat_step, METH_VARARGS},
     {"row_sums", FAST(row_sums), METH_FASTCALL},
+    {"report_sum", FAST(report_sum), METH_FASTCALL},
+    {"report_measures", FAST(report_measures), METH_FASTCALL},
     {"quantize", quantize, METH_VARARGS},
     {"add_quantized", add_quantized, METH_VARARGS},
     {"draw_rows", draw_rows, METH_VARARGS},
@@ -21,7 +23,7 @@ PyMODINIT_FUNC PyInit__compiled(void) {
     if (module && (PyModule_AddType(module, &FormulaType) || PyModule_AddType(module, &LaneType) ||
                    PyModule_AddType(module, &GradientType) ||
                    PyModule_AddType(module, &RequestsType) || PyModule_AddType(module, &RoundsType) ||
-                   PyModule_AddIntConstant(module, "INTERFACE", 5)))
+                   PyModule_AddIntConstant(module, "INTERFACE", 6)))
         Py_CLEAR(module);
     return module;
 }

@@ -11,7 +11,7 @@ static int are_picks(const Gradient *f, PyObject *picks, PyObject *offsets) {
     return require(sound, "picks among each agent's rows");
 }
 
-static double row_times(const Gradient *f, npy_intp row, const double *x) {
+HOT double row_times(const Gradient *f, npy_intp row, const double *x) {
     double parts[4] = {0};
     if (f->columns) {
         for (npy_intp k = f->row_starts[row]; k < f->row_starts[row + 1]; k++)
