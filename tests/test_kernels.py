@@ -17,7 +17,14 @@ from stepping import started
 
 from mpi_extra import InputError, Method, kernels, solve
 from mpi_extra.counters import Counters
-from mpi_extra.kernels.formulas import either, fused
+from mpi_extra.kernels.formulas import at_most, either, fused, fused_on_pairs, larger
+from mpi_extra.kernels.reports import (
+    TOTALS,
+    _report_measures,
+    _report_sum,
+    report_measures,
+    report_sum,
+)
 from mpi_extra.kernels.stepping import _repeat_step, repeat_step
 from mpi_extra.kernels.sums import row_sums
 from mpi_extra.methods import METHODS
@@ -94,6 +101,52 @@ def test_arrays_long_enough_to_be_fetched_ahead_give_the_same_bits():
     x, v = np.random.default_rng(0).normal(size=(2, 1, 40_003))
     found = on_every_instruction_set(lambda: fused(step)(x, v, 0.3))
     np.testing.assert_array_equal(found, step(x, v, 0.3))
+
+
+def on_pairs(a, b, c: float):
+    return (larger(a[0], b[1]), a[1] / c), (at_most(c * b[0], b[1]), at_most(b[1], b[1] * c))
+
+
+entries = st.sampled_from([-2.0, 0.0, 1.0, 3.0, np.inf, np.nan])
+
+
+@given(st.lists(st.tuples(*[entries] * 4), min_size=1, max_size=40), st.sampled_from([0, 1]))
+def test_a_formula_on_pairs_goes_row_by_row(rows, reused):
+    a, b = (part.copy() for part in np.hsplit(np.array(rows), 2))
+    expected = [
+        (s if np.isnan(p) or s > p else p, q / 3, 3 * r <= s, s <= s * 3) for p, q, r, s in rows
+    ]
+    formula = fused_on_pairs(on_pairs, reused)
+    for form in np.asfortranarray, np.asarray:
+        np.testing.assert_array_equal(np.hstack(formula(form(a.copy()), b, 3)), expected)
+
+
+def test_a_formula_on_pairs_takes_no_other_width():
+    with pytest.raises(IndexError):
+        fused_on_pairs(on_pairs)(np.ones((2, 1)), np.ones((2, 1)), 3.0)
+
+
+@given(sizes | st.just(1300), st.integers(1, 4), st.booleans(), seeds)
+@pytest.mark.parametrize("form", [np.asarray, np.asfortranarray, np.int64, np.ndarray.tolist])
+@pytest.mark.parametrize(
+    ("summing", "measuring"), [(report_sum, report_measures), (_report_sum, _report_measures)]
+)
+def test_a_rank_reports_its_sum_and_spread(summing, measuring, form, width, height, flag, seed):
+    random = np.random.default_rng(seed)
+    x, (mean,) = np.split(random.integers(-99, 99, (height + 1, width)) * 1.0, [height])
+    sums, measures, tally = np.ones(width + 1), np.ones(TOTALS.stop + 1), np.arange(11)
+    summing(sums, form(x), np.bool_(flag))
+    measuring(measures, 0.5, form(x), mean, tally, np.bool_(flag))
+    assert sums.tolist() == [*x.sum(axis=0), flag]
+    assert measures.tolist() == [0.5, ((x - mean) ** 2).sum(), flag, *range(3, 11), 1]
+
+
+@pytest.mark.parametrize("name", LOSSES)
+def test_many_rows_add_little_rounding_to_the_value(name):
+    loss, ones = LOSSES[name](0.5), np.ones(300_001)
+    block = linear_block([Shard(ones[:, None] / 3, ones)], loss, 0.0)
+    one = loss.value(np.array([0.1 * (1 / 3)]), ones[:1])[0]
+    assert block.total_value(np.array([0.1])) == pytest.approx(len(ones) * one, rel=1e-15, abs=0)
 
 
 def test_results_that_are_kept_together_stay_as_they_are():
@@ -176,6 +229,10 @@ def test_gradients_equal_numpys_and_ignore_their_company(name, heights, dim, is_
         np.testing.assert_allclose(found[k], expected, atol=1e-11 * np.abs(x).max())
         alone = linear_block(shards[k : k + 1], loss, 0.1).gradient(x[k : k + 1])
         assert alone.tobytes() == found[k].tobytes()
+    point = x[0].repeat(2)[::2]
+    value = sum(loss.value(A @ point, b).sum() for A, b in zip(rows, targets, strict=True))
+    value += len(heights) * 0.05 * point @ point
+    assert block.total_value(point) == pytest.approx(value, rel=1e-12)
 
 
 def ring_product(x):

@@ -11,7 +11,7 @@ from math import acosh, ceil
 import numpy as np
 
 from ..arrays import Array
-from ..kernels.formulas import either, fused
+from ..kernels.formulas import Pair, at_most, either, fused, fused_on_pairs, larger
 from ..kernels.sums import row_sums
 from .base import Agent, Constants
 from .gossip import chebyshev_rule, chebyshev_weights
@@ -59,17 +59,6 @@ def window_weights(c: Constants) -> tuple[float, ...]:
     return chebyshev_weights(c.chi, max(2, rounds))
 
 
-def hear_neighbours(vote: Vote, sums: Array, vetoes: Array, c: Constants) -> bool:
-    """One round of Chebyshev averaging, and of passing vetoes on, given W times each.
-    True if it ends the window."""
-    weights, own = vote.weights, vote.sums
-    vote.sums, vote.vetoes = _heard(
-        vote.previous, vote.vetoes, own, sums, vetoes, c.lmin, c.lmax, weights[vote.age]
-    )
-    vote.previous, vote.age = own, vote.age + 1
-    return vote.age == len(weights)
-
-
 def _hearing(
     previous: Array,
     vetoes: Array,
@@ -80,11 +69,12 @@ def _hearing(
     lmax: float,
     weight: float,
 ) -> tuple[Array, Array]:
+    """One round of Chebyshev averaging, and of passing vetoes on."""
     smoothed = chebyshev_rule(previous, sums, mixed_sums, lmin, lmax, weight)
     return smoothed, either(vetoes, mixed_vetoes)
 
 
-_heard = fused(_hearing, reused=2)
+heard = fused(_hearing, reused=2)
 
 
 def verdict(vote: Vote) -> tuple[bool, bool]:
@@ -99,31 +89,41 @@ def open_epoch(vote: Vote) -> None:
 def cast_vetoes(vote: Vote, below: float, above: float, pace: float, grew: bool) -> None:
     """On the averages just found. The bar for growth sinks by `pace` for each step of a window, so
     that a lasting swing counts too. If the run `grew`, it rises, so that one spell counts once."""
-    vetoes, peaks, sinking = vote.vetoes, vote.peaks, 1 + pace * len(vote.weights)
-    # Entry by entry: on one row, NumPy's operations would cost several times as much.
-    for row in range(len(peaks)):
-        bent, moved, peak = vote.sums.item(row, 0), vote.sums.item(row, 1), peaks.item(row, 0)
-        earlier = peak if grew else peaks.item(row, 1) / sinking
-        calm = bent <= _GROWTH * earlier
-        vetoes[row, 0] = 1.0 if calm and bent >= below * moved else 0.0
-        vetoes[row, 1] = 1.0 if calm and bent <= above * moved else 0.0
-        peaks[row, 0], peaks[row, 1] = bent if bent > peak else peak, earlier
+    if grew:
+        vote.peaks[:, 1], pace = vote.peaks[:, 0], 0.0
+    vote.vetoes, vote.peaks = _cast(
+        vote.vetoes, vote.peaks, vote.sums, below, above, pace, len(vote.weights)
+    )
+
+
+def _casting(
+    _: Pair, peaks: Pair, sums: Pair, below: float, above: float, pace: float, window: float
+) -> tuple[Pair, Pair]:
+    (peak, earlier), (bent, moved) = peaks, sums
+    earlier = earlier / (1 + pace * window)
+    calm = at_most(bent, _GROWTH * earlier)
+    vetoes = calm * at_most(below * moved, bent), calm * at_most(bent, above * moved)
+    return vetoes, (larger(peak, bent), earlier)
+
+
+_cast = fused_on_pairs(_casting, reused=2)
 
 
 def open_window(vote: Vote, x: Array, gradient: Array, dual: Array, scale: float) -> None:
     """Measure the stretch of path since the last window."""
-    last = vote.last_x, vote.last_gradient, vote.last_residual
-    bent, moved, residual = _stretch(x, gradient, dual, *last, scale)
-    vote.sums = row_sums(bent, moved)
-    vote.last_x, vote.last_gradient, vote.last_residual = x, gradient, residual
-    vote.age = 0
+    bent, moved, vote.last_residual = _stretched(
+        vote.last_x, vote.last_gradient, vote.last_residual, x, gradient, dual, scale
+    )
+    vote.sums, vote.last_x, vote.last_gradient, vote.age = row_sums(bent, moved), x, gradient, 0
 
 
-@fused
 def _stretch(
-    x: Array, g: Array, dual: Array, last_x: Array, last_g: Array, last_r: Array, scale: float
+    last_x: Array, last_g: Array, last_r: Array, x: Array, g: Array, dual: Array, scale: float
 ) -> tuple[Array, Array, Array]:
     dx, dg, dr = x - last_x, g - last_g, g + dual - last_r
     # Agents that drift apart where their own f_i are flat would pass for a flat F. The dual
     # variable pulls on them then, so the change in the residual counts as bending too.
-    return dx * dg + scale * dr * dr, dx * dx, g + dual
+    return dx * dg + scale * dr * dr, dx * dx, dual + g
+
+
+_stretched = fused(_stretch, reused=3)

@@ -17,7 +17,7 @@ from .curvature_vote import (
     Vote,
     can_vote,
     cast_vetoes,
-    hear_neighbours,
+    heard,
     open_epoch,
     open_window,
     start_vote,
@@ -73,35 +73,42 @@ class RestartedPd(Method[RestartedState]):
         return RestartedState(agent.x0(), agent.zeros(), agent.zeros(), start_vote(agent))
 
     def step(self, agent: Agent, s: RestartedState) -> None:
-        c = agent.constants
-        # The dual step is tau L, which is slow for a small tau. A restart takes full steps, with
-        # the momentum set aside and not lost.
-        tau, carried = (1.0, 0.0) if s.restart_steps else (s.tau, 1.0)
+        c, vote = agent.constants, s.vote
+        if s.restart_steps:
+            # The dual step is tau L, which is slow for a small tau. A restart takes full steps,
+            # with the momentum set aside and not lost.
+            tau, carried, dual = 1.0, 0.0, max(s.tau, 0.5**s.caution)
+        else:
+            tau, carried, dual = s.tau, 1.0, s.tau
         point = _point(s.x, s.lead, tau, carried)
         gradient = agent.gradient(point)
         predicted = _predicted(s.x, s.lead, s.y, gradient, carried, tau, c.L)
-        voting = s.vote.is_held
-        if voting:
-            agent.start_mix(predicted, s.vote.sums, s.vote.vetoes)
-            mixed, mixed_sums, mixed_vetoes = agent.finish_mix()
+        if vote.is_held:
+            own, scale = vote.sums, c.lmax
+            agent.start_mix(predicted, own, vote.vetoes)
+            mixed, sums, vetoes = agent.finish_mix()
+            vote.sums, vote.vetoes = heard(
+                vote.previous, vote.vetoes, own, sums, vetoes, c.lmin, scale, vote.weights[vote.age]
+            )
+            vote.previous, vote.age = own, vote.age + 1
         else:
-            mixed = agent.mix(predicted)
-        scale = c.lmax if voting else dual_scale(c)
-        dual = max(s.tau, 0.5**s.caution) if s.restart_steps else tau
-        s.x, s.y, lead = _corrected(s.x, s.y, predicted, mixed, tau, dual * c.L, scale)
+            mixed, scale = agent.mix(predicted), dual_scale(c)
+        s.x, s.y, s.lead = _corrected(
+            s.x, s.y, s.lead, predicted, mixed, tau, carried, dual, c.L, scale
+        )
         s.k += 1
         if s.restart_steps:
             s.restart_steps -= 1
         else:
-            s.lead, s.lifetimes = lead, s.lifetimes + tau
-            if voting and s.lifetimes > _LIFETIMES:
-                _restart_if_settled(s, c)
-        if not voting:
+            s.lifetimes += tau
+            if s.lifetimes > _LIFETIMES and vote.is_held:
+                _restart_if_settled(s, c.chi)
+        if not vote.is_held:
             s.tau = min(1.0, max(2 / (s.k + 2), 2 * sqrt(c.mu / c.L), LEAST_TAU_IF_CHANGING))
-        elif hear_neighbours(s.vote, mixed_sums, mixed_vetoes, c):
-            chi = c.chi
+        elif vote.age == len(vote.weights):
+            chi = c.lmax / c.lmin
             _heed_vote(s, c.L, chi)
-            open_window(s.vote, point, gradient, s.y, chi / c.L)
+            open_window(vote, point, gradient, s.y, chi / c.L)
 
 
 @fused
@@ -117,23 +124,32 @@ def _predicted(
 
 
 def _correction(
-    x: Array, y: Array, predicted: Array, mixed: Array, tau: float, dual_step: float, lmax: float
+    x: Array,
+    y: Array,
+    lead: Array,
+    predicted: Array,
+    mixed: Array,
+    tau: float,
+    carried: float,
+    dual: float,
+    L: float,
+    lmax: float,
 ) -> tuple[Array, Array, Array]:
     """The next x, y and lead."""
     disagreement = (predicted - mixed) / lmax
     ahead = predicted - disagreement - x
-    return x + tau * ahead, y + dual_step * disagreement, (1 - tau) * ahead
+    return x + tau * ahead, y + dual * L * disagreement, (1 - tau) * ahead + (1 - carried) * lead
 
 
-_corrected = fused(_correction, reused=2)
+_corrected = fused(_correction, reused=3)
 
 
-def _restart_if_settled(s: RestartedState, c: Constants) -> None:
+def _restart_if_settled(s: RestartedState, chi: float) -> None:
     # A restart can amplify the slowest disagreement by about sqrt(chi), which then fades by a
     # factor e every 2 chi steps. It must have faded before the next one.
-    settling_steps = c.chi * (3 + 2 * log(c.chi))
+    settling_steps = chi * (3 + 2 * log(chi))
     if s.lifetimes > settling_steps * s.tau:
-        s.lifetimes, s.restart_steps = 0.0, ceil(_RESTART_LENGTH * c.chi)
+        s.lifetimes, s.restart_steps = 0.0, ceil(_RESTART_LENGTH * chi)
         if s.k >= _EPOCH * s.epoch_at:
             s.epoch_at = s.k
             open_epoch(s.vote)

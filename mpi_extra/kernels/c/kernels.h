@@ -49,7 +49,9 @@ static inline double slope(const Gradient *f, double z, double target) {
     return -target / (1 + exp(target * z > 700 ? 700 : target * z));
 }
 
-enum { ADD, SUBTRACT, MULTIPLY, DIVIDE, EITHER, SUBTRACT_FROM, DIVIDE_INTO, LOAD, STORE };
+/* Those after STORE serve only formulas that go row by row. */
+enum { ADD, SUBTRACT, MULTIPLY, DIVIDE, EITHER, SUBTRACT_FROM, DIVIDE_INTO, LOAD, STORE,
+       AT_MOST, AT_LEAST, LARGER };
 enum { MOST_OPERANDS = 24, MOST_OUTPUTS = 8, MOST_SCRATCH = 12 };
 
 static inline double apply(int operation, double running, double operand) {
@@ -61,6 +63,9 @@ static inline double apply(int operation, double running, double operand) {
     case EITHER: return running != 0 || operand != 0;
     case SUBTRACT_FROM: return operand - running;
     case DIVIDE_INTO: return operand / running;
+    case AT_MOST: return running <= operand;
+    case AT_LEAST: return running >= operand;
+    case LARGER: return operand > running || running != running ? operand : running;
     default: return operand;
     }
 }
@@ -95,6 +100,8 @@ int lane_takes(PyObject *lane, PyObject *const *vectors, Py_ssize_t count);
 int start_lane(PyObject *lane, PyObject *const *vectors, Py_ssize_t count);
 PyObject *finish_lane(PyObject *lane);
 
+void evaluate_singly(const Step *steps, npy_intp count, const Operands *operands, npy_intp size,
+                     npy_intp stride);
 int is_plain(PyObject *array, int type, int axes);
 
 static inline int is_any_matrix(PyObject *array) {

@@ -139,7 +139,7 @@ HOT static __attribute__((noinline)) TARGET void NAMED(evaluate_tiles)(
 
 HOT static TARGET void NAMED(evaluate)(const Step *steps, npy_intp count, const Operands *operands,
                                        npy_intp size) {
-    if (size < SPAN) return evaluate_singly(steps, count, operands, size);
+    if (size < SPAN) return evaluate_singly(steps, count, operands, size, 1);
     /* The last tile overlaps the one before. An output may be in an input's memory, so that tile
      * is worked out first and put in place last. */
     _Alignas(64) double last_tiles[MOST_OUTPUTS][SPAN];
