@@ -120,3 +120,105 @@ def test_nine_ranks_on_two_cores_give_the_bits_of_one_process(monkeypatch):
     code, output = run_to_end(on_ranks(9, "-m", "mpi4py", "job.py", json.dumps(cores)))
     assert code == 0, output
     assert json.loads(Path("cores.json").read_text()) == [[cores[:1]]] * 5 + [[cores[-1:]]] * 4
+
+
+MEETINGS = """
+import os, signal, sys, time, warnings
+from dataclasses import dataclass, replace
+from unittest.mock import patch
+
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+warnings.simplefilter("ignore")
+sys.path.insert(0, sys.argv[1])
+import numpy as np, plugins, pytest
+from mpi4py import MPI
+from mpi_extra import InputError, solve
+from mpi_extra.ranks import meetings
+
+world, made = MPI.COMM_WORLD, []
+usual = {"graph": "ring", "agents": 8, "method": "extra", "rounds": 500}
+"""
+EVERY_OUTCOME = """
+class Watched(MPI.Intracomm):
+    def Gather_init(self, *buffers):
+        made.append(super().Gather_init(*buffers))
+        return made[-1]
+
+
+def without_optimum(agent, agents):
+    return replace(plugins.make(agent, agents), convex=False, mu=0)
+
+
+for options in [{"dim": 9, "l1": 0.01}, {"problem": without_optimum}, {"dim": 9, "step_scale": 9}]:
+    standing, alone = (solve(**usual, **options, comm=c) for c in (Watched(world), MPI.COMM_SELF))
+    with patch.object(meetings.StandingMeeting, "suits_library", return_value=False):
+        passing = solve(**usual, **options)
+    assert standing.status == passing.status == alone.status
+    assert standing.counts == alone.counts
+    for name in "objective", "consensus_error":
+        np.testing.assert_array_equal(standing.trace[name], passing.trace[name])
+        np.testing.assert_allclose(standing.trace[name], alone.trace[name], rtol=1e-9, atol=1e-25)
+assert bool(made) == (MPI.get_vendor()[0] == "Open MPI" and MPI.get_vendor()[1] >= (5,))
+assert not any(made), "a request was not freed"
+
+
+@dataclass(frozen=True)
+class Signalled(plugins.Diffusion):
+    def step(self, agent, state):
+        super().step(agent, state)
+        if state.k == 50 and world.rank == 5:
+            signal.raise_signal(signal.SIGUSR1)
+
+
+@dataclass(frozen=True)
+class Idle(plugins.Diffusion):
+    def step(self, agent, state):
+        pass
+
+
+with pytest.raises(InputError, match="agent 2: its gradient holds a NaN"):
+    solve(**usual, problem=plugins.turns_nan)
+with pytest.raises(InputError, match="spent none of its budget"):
+    solve(**usual | {"method": Idle()}, dim=2)
+for every in 0, 10:
+    endless = usual | {"method": Signalled(), "rounds": 10**9, "monitor_every": every}
+    assert solve(**endless, dim=2).status == "interrupted"
+assert not meetings._abandoned
+"""
+FAILING_VALUE = """
+def make(agent, agents):
+    good, steps = plugins.make(agent, agents), []
+
+    def value(x):
+        if agent == 5 and len(steps) > 300:
+            eval(sys.argv[2])
+        return good.value(x)
+
+    return replace(good, value=value, gradient=lambda x: steps.append(1) or good.gradient(x))
+
+
+solve(**usual, problem=make, stall_timeout=2)
+"""
+
+
+def on_eight_ranks(script, *arguments):
+    Path("job.py").write_text(MEETINGS + script)
+    return run_to_end(on_ranks(8, "-m", "mpi4py", "job.py", Path(__file__).parent, *arguments), 90)
+
+
+@on_linux
+@pytest.mark.launches
+def test_standing_meetings_carry_every_outcome_as_passing_ones_do():
+    code, output = on_eight_ranks(EVERY_OUTCOME)
+    assert code == 0, output
+
+
+@on_linux
+@pytest.mark.launches
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("failure", "words"), [("time.sleep(1000)", "rank 5 stalled"), ("1 / 0", "rank 5 failed")]
+)
+def test_a_rank_that_fails_between_two_meetings_ends_the_job(failure, words):
+    code, output = on_eight_ranks(FAILING_VALUE, failure)
+    assert (code, output.count(words)) == (1, 1), output

@@ -76,7 +76,10 @@ class Monitor:
             report[SIGNALLED] = signalled
         else:
             report_sum(self._averaging.report, x, block.fault is not None)
-            self._find_mean() if is_root else self._averaging.attend()
+            if is_root:
+                self._find_mean()
+            else:
+                self._averaging.attend()
             if self._fault[0]:
                 self.raise_faults()
             mean = self._mean

@@ -37,6 +37,12 @@ class StandingMeeting(Meeting):
         )
         self._start, self._finish = both.start, both.finish
 
+    @staticmethod
+    def suits_library() -> bool:
+        """Open MPI 4 lacks these calls. In MPICH 4.1 they send stale data, and in 5.0 they fail."""
+        vendor, version = MPI.get_vendor()
+        return vendor == "Open MPI" and version[0] >= 5
+
     def hear(self) -> Array:
         self._complete(self._hearing, self._report_bytes)
         return sum_in_pairs(self._reports)

@@ -3,7 +3,6 @@
 import pickle
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from itertools import accumulate
 from typing import Any, TypeVar
 
@@ -126,10 +125,8 @@ class MpiGroup(Group):
 
     def open_meeting(self, report_size: int, answer_size: int) -> Meeting:
         sizes = report_size, answer_size
-        if self._is_flat(_WORD * max(sizes)):
-            # Libraries older than MPI 4 may have no persistent collectives.
-            with suppress(NotImplementedError):
-                return StandingMeeting(self, self._monitor, self._wait_for, *sizes)
+        if self._is_flat(_WORD * max(sizes)) and StandingMeeting.suits_library():
+            return StandingMeeting(self, self._monitor, self._wait_for, *sizes)
         return super().open_meeting(*sizes)
 
     def open_post(self, receivers: list[int], shapes: dict[int, tuple[int, int]]) -> Post:
