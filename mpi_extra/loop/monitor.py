@@ -31,7 +31,7 @@ class Sample(NamedTuple):
         return float(self.mean @ self.mean) + self.consensus_error
 
 
-UNSEEN = Sample(np.zeros(0), math.nan, math.nan, math.nan, Counters())
+_UNSEEN = Sample(np.zeros(0), math.nan, math.nan, math.nan, Counters())
 # After its totals, a rank reports two sums over held-out rows, and perhaps the gradient.
 _HELD_OUT = slice(TOTALS.stop, TOTALS.stop + 2)
 _GRADIENT = _HELD_OUT.stop
@@ -66,7 +66,7 @@ class Monitor:
     def sample(self, x: Array) -> Sample:
         sample, _ = self.hear(x, False)
         self.answer(0)
-        return sample or UNSEEN
+        return sample or _UNSEEN
 
     def hear(self, x: Array | None, signalled: bool) -> tuple[Sample | None, bool]:
         """For rank 0: a sample, if there is an x, and whether any rank has had a signal. The others
@@ -92,7 +92,7 @@ class Monitor:
                 report[_GRADIENT:] = block.total_gradient(mean)
         if not is_root:
             self._measuring.attend()
-            return None if x is None else UNSEEN, False
+            return None if x is None else _UNSEEN, False
         totals = self._measuring.hear()
         return None if x is None else self._sample_of(totals), totals.item(SIGNALLED) > 0
 
