@@ -2,7 +2,7 @@
 #include "kernels.h"
 
 /* A source of more than CACHED numbers is read in strips of columns, and fetched ahead. */
-enum { CACHED = 1 << 20, STRIP = 128, AHEAD = 2 };
+enum { CACHED = 1 << 20, STRIP = 64, AHEAD = 4 };
 
 typedef struct {
     PyObject_HEAD

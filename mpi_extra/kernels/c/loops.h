@@ -39,8 +39,8 @@ INLINED void NAMED(add_rows)(const Gradient *f, npy_intp row, int count, const d
     const double *rows = f->entries + row * dim;
     double z[TOGETHER];
     /* Short rows that follow are fetched meanwhile, since the processor would start too late. */
-    int short_ones_follow = dim <= SHORT_ROW && row + count < f->rows;
-    NAMED(predict)(rows, count, dim, short_ones_follow ? count * dim : FETCHED_AHEAD, x, z);
+    npy_intp ahead = dim > SHORT_ROW ? FETCHED_AHEAD : row + count < f->rows ? count * dim : 0;
+    NAMED(predict)(rows, count, dim, ahead, x, z);
     UNROLLED for (int r = 0; r < count; r++) z[r] = slope(f, z[r], f->targets[row + r]);
     /* Backwards, since the ends of long rows are still in the nearest caches. */
     for (npy_intp j = whole - WIDTH; j >= 0; j -= WIDTH) {
