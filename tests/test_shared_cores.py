@@ -106,7 +106,7 @@ for options in [
         assert np.array_equal(spread.iterates, alone.iterates)
         np.testing.assert_allclose(spread.trace["objective"], alone.trace["objective"], rtol=1e-12)
 if world.rank == 0:
-    json.dump(during[0], open("cores.json", "w"))
+    json.dump([during[0], MPI.get_vendor()[0]], open("cores.json", "w"))
 """
 
 
@@ -119,7 +119,9 @@ def test_nine_ranks_on_two_cores_give_the_bits_of_one_process(monkeypatch):
     Path("job.py").write_text(JOB)
     code, output = run_to_end(on_ranks(9, "-m", "mpi4py", "job.py", json.dumps(cores)))
     assert code == 0, output
-    assert json.loads(Path("cores.json").read_text()) == [[cores[:1]]] * 5 + [[cores[-1:]]] * 4
+    used, vendor = json.loads(Path("cores.json").read_text())
+    dealt = [[cores[:1]]] * 5 + [[cores[-1:]]] * 4
+    assert used == (dealt if vendor == "Open MPI" else [[cores]] * 9)
 
 
 MEETINGS = """

@@ -45,7 +45,8 @@ class MpiGroup(Group):
         with self.patiently():
             loads = self.gather(own_load())
             self.shares_cores, cores = self.broadcast((all_share_cores(loads), dealt_cores(loads)))
-        self.core = cores[self.rank]
+        # Keeping to a core speeds up Open MPI's ranks, and slows down MPICH's.
+        self.core = cores[self.rank] if MPI.get_vendor()[0] == "Open MPI" else None
         if self.shares_cores and self.size >= _FLAT_RANKS:
             self._longest_flat = _FLAT_BYTES // self.size
 
