@@ -31,10 +31,12 @@ def _rule(
 _update = fused(_rule, reused=2)
 
 
-@fused
-def _extrapolated(x: Array, last_x: Array, momentum: float) -> tuple[Array, Array]:
-    """The next y, and a copy of x."""
+def _extrapolation(y: Array, last_x: Array, x: Array, momentum: float) -> tuple[Array, Array]:
+    """The next y, and a copy of x, in place of y and last_x."""
     return x + momentum * (x - last_x), 1 * x
+
+
+_extrapolated = fused(_extrapolation, reused=2)
 
 
 @dataclass(frozen=True)
@@ -99,5 +101,5 @@ class AccExtra(Method[CatalystState]):
             return
         theta = s.theta if agent.constants.mu > 0 else next_theta(s.theta)
         momentum = s.theta * (1 - s.theta) / (s.theta**2 + theta)
-        s.y, s.last_outer_x = _extrapolated(s.x, s.last_outer_x, momentum)
+        s.y, s.last_outer_x = _extrapolated(s.y, s.last_outer_x, s.x, momentum)
         s.theta, s.outer, s.inner = theta, s.outer + 1, 0
