@@ -210,6 +210,7 @@ def on_eight_ranks(script, *arguments):
 
 @on_linux
 @pytest.mark.launches
+@pytest.mark.slow
 def test_standing_meetings_carry_every_outcome_as_passing_ones_do():
     code, output = on_eight_ranks(EVERY_OUTCOME)
     assert code == 0, output
