@@ -123,6 +123,7 @@ def _stretch(
     dx, dg, dr = x - last_x, g - last_g, g + dual - last_r
     # Agents that drift apart where their own f_i are flat would pass for a flat F. The dual
     # variable pulls on them then, so the change in the residual counts as bending too.
+    # `dual + g` is traced apart from `g + dual`, so last_r is read before it is overwritten.
     return dx * dg + scale * dr * dr, dx * dx, dual + g
 
 

@@ -106,7 +106,7 @@ class RestartedPd(Method[RestartedState]):
         if not vote.is_held:
             s.tau = min(1.0, max(2 / (s.k + 2), 2 * sqrt(c.mu / c.L), LEAST_TAU_IF_CHANGING))
         elif vote.age == len(vote.weights):
-            chi = c.lmax / c.lmin
+            chi = c.chi
             _heed_vote(s, c.L, chi)
             open_window(vote, point, gradient, s.y, chi / c.L)
 
