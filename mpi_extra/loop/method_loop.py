@@ -104,6 +104,7 @@ class MethodLoop:
 
     def bearings(self) -> tuple[Sample, Sample]:
         """Samples with the gradient, at 0 and at the given start."""
+        self.monitor.open()
         self.monitor.measure_gradient(True)
         origin = self.monitor.sample(self._start.origin())
         return origin, self.monitor.sample(self._start.given()) if self._start.is_given else origin

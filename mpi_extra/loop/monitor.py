@@ -47,17 +47,19 @@ class Monitor:
         self._with_gradient, self._tally = False, tally
         self._meetings: list[Meeting] = []
 
-    def measure_gradient(self, wanted: bool) -> None:
-        """Without F*, samples need it. All ranks call this together, before the first sample."""
-        # The reference solve may have tried points far from any that the method will visit.
-        self._block.fault, self._with_gradient, dim = None, wanted, self._block.dim
-        self.close()
+    def open(self) -> None:
+        """All ranks call this together, before the first sample."""
+        dim = self._block.dim
         # After the sum of x, and the mean, comes whether there was a fault.
-        self._averaging = self._group.open_meeting(dim + 1, dim + 1)
-        self._measuring = self._group.open_meeting(_GRADIENT + wanted * dim, 1)
-        self._meetings = [self._averaging, self._measuring]
+        sizes = (dim + 1, dim + 1), (_GRADIENT, 1), (_GRADIENT + dim, 1)
+        self._meetings = [self._group.open_meeting(*pair) for pair in sizes]
+        self._averaging, self._short, self._long = self._meetings
         self._mean, self._fault = self._averaging.answer[:-1], self._averaging.answer.data[-1:]
-        self._word = self._measuring.answer.data
+
+    def measure_gradient(self, wanted: bool) -> None:
+        """Without F*, samples need it. All ranks must ask alike."""
+        # The reference solve may have tried points far from any that the method will visit.
+        self._block.fault, self._with_gradient = None, wanted
 
     def close(self) -> None:
         while self._meetings:
@@ -71,6 +73,8 @@ class Monitor:
     def hear(self, x: Array | None, signalled: bool) -> tuple[Sample | None, bool]:
         """For rank 0: a sample, if there is an x, and whether any rank has had a signal. The others
         wait here until it calls ``answer``."""
+        with_gradient = self._with_gradient and x is not None
+        self._measuring = self._long if with_gradient else self._short
         block, report, is_root = self._block, self._measuring.report, not self._group.rank
         if x is None:
             report[SIGNALLED] = signalled
@@ -88,7 +92,7 @@ class Monitor:
                 report[VALUE] += self._term.total_value(np.broadcast_to(mean, x.shape))
             if self._held_out:
                 report[_HELD_OUT] = self._held_out.totals(mean)
-            if self._with_gradient:
+            if with_gradient:
                 report[_GRADIENT:] = block.total_gradient(mean)
         if not is_root:
             self._measuring.attend()
@@ -99,9 +103,9 @@ class Monitor:
     def answer(self, word: int) -> int:
         """Every rank gets rank 0's word."""
         if not self._group.rank:
-            self._word[0] = word
+            self._measuring.answer[0] = word
             self._measuring.tell()
-        return int(self._word[0])
+        return int(self._measuring.answer.item())
 
     def _find_mean(self) -> None:
         np.divide(self._averaging.hear(), self._agents, out=self._averaging.answer)
