@@ -50,7 +50,7 @@ def run(
         reference = _reference(group, plan, stored, origin, start)
         loop.monitor.measure_gradient(reference.optimum is None)
         rule = _stopping_rule(options, plan, reference, origin, start)
-        with kept_to(group.core):
+        with kept_to(plan.core):
             with group.patiently():
                 controller = group.kept_on_root(lambda: recorder.begin(rule, reference, deadline))
             with catching(signal.SIGINT, signal.SIGTERM):

@@ -5,12 +5,13 @@ import os
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from jobs import on_ranks, run_to_end
 
-from mpi_extra.ranks.cores import all_share_cores, dealt_cores, kept_to
+from mpi_extra.ranks.cores import _TURN_IN_PEERS, all_share_cores, dealt_cores, kept_to
 from mpi_extra.ranks.threads import Load
 
 on_linux = pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no choice of cores")
@@ -29,20 +30,27 @@ def test_cores_are_shared_only_if_every_host_is_short_of_them():
 @given(st.sets(st.integers(0, 99), min_size=2, max_size=9), st.integers(0, 60))
 def test_each_host_deals_its_own_cores_evenly(cores, spare):
     ranks = 4 * len(cores) + spare
-    dealt = dealt_cores(
-        [*loads("b", 4, [200, 201]), *loads("a", ranks, cores), *loads("b", 4, [200, 201])]
-    )
+    everyone = [*loads("b", 4, [200, 201]), *loads("a", ranks, cores), *loads("b", 4, [200, 201])]
+    dealt = dealt_cores(everyone, [3] * len(everyone))
     assert dealt[:4] + dealt[-4:] == [200] * 4 + [201] * 4
     shares = Counter(dealt[4:-4])
     assert set(shares) == cores
     assert max(shares.values()) - min(shares.values()) <= 1
 
 
+@given(st.integers(2, 5), st.lists(st.integers(0, 99), min_size=20, max_size=60))
+def test_no_core_has_more_than_its_share_of_the_work_and_one_rank(cores, peers):
+    dealt = dealt_cores(loads("a", len(peers), range(cores)), peers)
+    work = [_TURN_IN_PEERS + count for count in peers]
+    assert dealt == sorted(dealt)
+    assert max(np.bincount(dealt, work)) <= sum(work) / cores + max(work)
+
+
 @pytest.mark.parametrize(
     "ranks", [loads("a", 7, [0, 1]), loads("a", 8, [0, 1], threads=2), loads("a", 8, [3])]
 )
 def test_few_threaded_or_bound_ranks_are_left_as_they_are(ranks):
-    assert set(dealt_cores(ranks)) == {None}
+    assert set(dealt_cores(ranks, [2] * len(ranks))) == {None}
 
 
 @on_linux
@@ -120,7 +128,8 @@ def test_nine_ranks_on_two_cores_give_the_bits_of_one_process(monkeypatch):
     code, output = run_to_end(on_ranks(9, "-m", "mpi4py", "job.py", json.dumps(cores)))
     assert code == 0, output
     used, vendor = json.loads(Path("cores.json").read_text())
-    dealt = [[cores[:1]]] * 5 + [[cores[-1:]]] * 4
+    # The first core has the hub of the star.
+    dealt = [[cores[:1]]] * 4 + [[cores[-1:]]] * 5
     assert used == (dealt if vendor == "Open MPI" else [[cores]] * 9)
 
 

@@ -15,6 +15,7 @@ from ..links.failures import known_failures
 from ..loop.share import Share, hosted_in
 from ..methods import meaning_of
 from ..methods.base import Constants, Method
+from ..network.rows import LocalRows
 from ..options import (
     LinkOptions,
     MethodOptions,
@@ -25,6 +26,7 @@ from ..options import (
     ProblemOptions,
     StartOptions,
 )
+from ..ranks.cores import dealt_cores
 from ..ranks.group import Group
 from ..ranks.threads import crowding, own_load
 from ..storage.summary import RunFacts
@@ -61,6 +63,8 @@ class Plan:
     warnings: list[str] = field(default_factory=list)
     preconditioning: "Preconditioning | None" = None
     """On every rank."""
+    core: int | None = None
+    """The one that this rank should keep to while it steps."""
 
     @cached_property
     def facts(self) -> RunFacts:
@@ -169,9 +173,18 @@ def make_plan(group: Group, options: PlanOptions, networks: NetworkCache) -> Pla
         plan.notes += [] if plan.preconditioning else method.notes(told)
         plan.notes += link_notes(options.links, group.size, agents, problem.block.dim)
         plan.warnings += _warnings(plan) if request.built_in else []
-    if crowded := group.merged(own_load(), crowding):
-        (plan.warnings if crowded.by_threads else plan.notes).append(crowded.text)
+    _plan_cores(plan)
     return plan
+
+
+def _plan_cores(plan: Plan) -> None:
+    group, rows = plan.group, plan.share.rows
+    ranks = group.gather((own_load(), len(rows.peers) if isinstance(rows, LocalRows) else 0))
+    loads, peers = [load for load, _ in ranks], [count for _, count in ranks]
+    crowded, cores = group.on_root(lambda: (crowding(loads), dealt_cores(loads, peers)))
+    if crowded:
+        (plan.warnings if crowded.by_threads else plan.notes).append(crowded.text)
+    plan.core = cores[group.rank] if group.gains_by_pinning else None
 
 
 def _plan_first_stage(plan: Plan, rule: str, oracle: OracleOptions, true: Constants) -> None:

@@ -9,6 +9,8 @@ from .threads import Load, by_host, cores_among
 
 # With fewer, the cores' shares could be very uneven.
 _RANKS_PER_CORE = 4
+# On the paper's problem, a rank's turn costs as much as its messages with so many peers.
+_TURN_IN_PEERS = 11
 
 
 def all_share_cores(loads: list[Load]) -> bool:
@@ -16,15 +18,20 @@ def all_share_cores(loads: list[Load]) -> bool:
     return all(len(ranks) > cores_among(ranks) for ranks in by_host(loads).values())
 
 
-def dealt_cores(loads: list[Load]) -> list[int | None]:
-    """Each rank's core, if it is to keep to one. Ranks that are near in number get the same."""
-    alike, seen = Counter(loads), Counter[Load]()
+def dealt_cores(loads: list[Load], peers: list[int]) -> list[int | None]:
+    """Each rank's core, if it is to keep to one. Ranks that are near in number get the same, and
+    a core whose ranks have more `peers` to send to gets fewer ranks."""
+    work = [_TURN_IN_PEERS + count for count in peers]
+    alike, total, given = Counter(loads), Counter[Load](), Counter[Load]()
+    for load, own in zip(loads, work, strict=True):
+        total[load] += own
     dealt: list[int | None] = []
-    for load in loads:
-        cores, ranks = sorted(load.cores), alike[load]
-        crowded = load.threads == 1 and 1 < len(cores) <= ranks / _RANKS_PER_CORE
-        dealt.append(cores[seen[load] * len(cores) // ranks] if crowded else None)
-        seen[load] += 1
+    for load, own in zip(loads, work, strict=True):
+        cores = sorted(load.cores)
+        crowded = load.threads == 1 and 1 < len(cores) <= alike[load] / _RANKS_PER_CORE
+        place = (2 * given[load] + own) * len(cores) // (2 * total[load])
+        dealt.append(cores[place] if crowded else None)
+        given[load] += own
     return dealt
 
 

@@ -27,8 +27,8 @@ class Group:
     stall_timeout = 300.0
     shares_cores = False
     """Every host has more ranks than cores."""
-    core: int | None = None
-    """The one that this rank should keep to while it steps."""
+    gains_by_pinning = False
+    """Keeping to a shared core speeds up Open MPI's ranks, and slows down MPICH's."""
 
     def sum_everywhere(self, values: Array) -> Array:
         return values

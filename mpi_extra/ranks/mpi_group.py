@@ -14,7 +14,7 @@ from ..errors import ReportedError
 from ..kernels import compiled
 from .abort import end_job
 from .channels import AlternatingChannel, PassingChannel, lasting_channel
-from .cores import all_share_cores, dealt_cores
+from .cores import all_share_cores
 from .group import Channel, Group, Meeting, Post
 from .meetings import StandingMeeting, sum_in_pairs
 from .threads import own_load
@@ -43,10 +43,8 @@ class MpiGroup(Group):
         self._neighbours, self._monitor, self._alarm = (self._duplicate(comm) for _ in range(3))
         self._waiter.alarm = self._alarm
         with self.patiently():
-            loads = self.gather(own_load())
-            self.shares_cores, cores = self.broadcast((all_share_cores(loads), dealt_cores(loads)))
-        # Keeping to a core speeds up Open MPI's ranks, and slows down MPICH's.
-        self.core = cores[self.rank] if MPI.get_vendor()[0] == "Open MPI" else None
+            self.shares_cores = self.merged(own_load(), all_share_cores)
+        self.gains_by_pinning = MPI.get_vendor()[0] == "Open MPI"
         if self.shares_cores and self.size >= _FLAT_RANKS:
             self._longest_flat = _FLAT_BYTES // self.size
 
