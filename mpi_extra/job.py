@@ -37,7 +37,7 @@ def run(
     networks: NetworkCache | None = None,
 ) -> Result:
     """Every rank calls this with checked options. A time limit counts from `job_started`."""
-    started, traffic_before = time.monotonic(), group.own_traffic()
+    started, group.collectives, group.bytes = time.monotonic(), 0, 0
     deadline = (job_started or started) + float(options.max_time or "inf")
     group.stall_timeout = float(options.stall_timeout)
     with ExitStack() as cleanup:
@@ -58,10 +58,9 @@ def run(
         if plan.share.term and group.on_root(lambda: rule.is_close(ending.last, ending.status)):
             mean = loop.monitor.settled(ending.last.mean, len(loop.hosted))
             ending = ending._replace(last=ending.last._replace(mean=mean))
-        traffic = group.sum_on_root(group.own_traffic() - traffic_before) / [group.size, 1]
         with group.patiently():
-            result = group.on_root(lambda: recorder.finish(ending, started, traffic))
-    result.is_root, result.iterates = group.rank == 0, ending.iterates
+            result = group.on_root(lambda: recorder.finish(ending, started))
+    result.is_root, result.iterates = group.rank == 0, ending.gathered.iterates
     return result
 
 

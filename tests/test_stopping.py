@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from sklearn.linear_model import LinearRegression
 
 from mpi_extra import Objective, solve
+from mpi_extra.loop.control import Decision
 
 FITTED = {"standardize": True, "intercept": True, "agents": 5}
 
@@ -65,3 +66,16 @@ def test_unscaled_features_are_named_only_when_the_run_is_slow():
         solve(data=(X * [1, 1e4, 1], y), agents=5, rounds=500)
     assert not solve(data=(X * [1, 1e4, 1], y), **FITTED).summary["warnings"]
     assert not solve(data=(X, y), agents=5, rounds=500).summary["warnings"]
+
+
+@given(
+    st.sampled_from([None, "converged", "budget", "interrupted", "diverged"]),
+    st.tuples(st.booleans(), st.booleans(), st.booleans()),
+    st.integers(0, 10**12),
+)
+def test_a_decision_survives_as_one_double_and_only_going_on_is_positive(status, flags, free):
+    goes_on = status is None and not any(flags)
+    decision = Decision(status, flags[0], free + goes_on, "", *flags[1:])
+    word = int(float(decision.as_word()))
+    assert word > 0 if goes_on else word < 0
+    assert Decision.of_word(word) == decision

@@ -20,15 +20,14 @@ class AsynchronousLoop(MethodLoop):
     """Between meetings the tally counts this rank's own work. At a meeting it is set to the mean
     over all the agents, which the samples and the budgets go by."""
 
+    _own_steps: int
+
     def __init__(self, group: Group, share: Share, options: StopOptions) -> None:
         super().__init__(group, share, options)
         self._agents, self._own_steps = share.told.agents, 0
         # Steps, rounds, gradients and solves, summed over the agents, beyond the whole means.
         self._rest = np.zeros(1 + SUMMED.start, np.int64)
         self._mean_step = self._slowest_step = 0.0
-
-    def steps_taken(self) -> list[int]:
-        return self._group.by_agent(dict.fromkeys(self.hosted.tolist(), self._own_steps))
 
     def _advance(self, pause: int) -> None:
         group, before = self._group, self._tally[: SUMMED.start].copy()

@@ -1,7 +1,7 @@
 """Rank 0's say at each pause: whether to stop, whether to save, and when to pause again."""
 
 import time
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 from ..methods.base import Constants, Method
 from ..storage.checkpoints import FlatState, Progress
@@ -13,6 +13,8 @@ from .stopping import StoppingRule
 _CHECKPOINT_SECONDS = 30.0
 # The longest that a signal or the time limit should go unnoticed.
 _POLL_SECONDS = 2.0
+_STATUSES = None, "converged", "budget", "interrupted", "diverged"
+_CODES = 8 * len(_STATUSES)
 
 
 class Decision(NamedTuple):
@@ -24,11 +26,20 @@ class Decision(NamedTuple):
     interrupted_by: str = ""
     withdraws_optimum: bool = False
     """F has gone below F*, so the sample must be taken again, with the gradient."""
+    wants_answers: bool = False
+    """The run ends, and rank 0 has room for every agent's x."""
 
-    @property
-    def plain_iterations(self) -> int:
-        """0 if the ranks must do more than go on."""
-        return 0 if self.status or self.save else self.free_iterations
+    def as_word(self) -> int:
+        """All that the other ranks need, in one number that is not 0: the free iterations, or a
+        negative code if they must do more than go on."""
+        flags = self.save + 2 * self.withdraws_optimum + 4 * self.wants_answers
+        code = flags + 8 * _STATUSES.index(self.status)
+        return -(code + _CODES * self.free_iterations) if code else self.free_iterations
+
+    @classmethod
+    def of_word(cls, word: int) -> Self:
+        free, code = divmod(-word, _CODES) if word < 0 else (word, 0)
+        return cls(_STATUSES[code // 8], bool(code & 1), free, "", bool(code & 2), bool(code & 4))
 
 
 class Recorder(Protocol):

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import is_dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .. import limits
 from ..arrays import Array
 from ..counters import ROWS, SUMMED, Counters
 from ..errors import InputError
@@ -24,6 +23,7 @@ from ..storage.checkpoints import UNCOUNTED, Checkpoint, Progress
 from . import state as states
 from .agent import StartingPoint, counted_agent
 from .control import Controller, Decision
+from .ending import Ending, Gathered, Parting, answers_fit, joined
 from .idling import IdleWatch
 from .monitor import Monitor, Sample
 from .randomness import MethodStreams
@@ -34,23 +34,12 @@ from .slowing import Brake
 
 # Squares of larger numbers overflow.
 _LARGEST_START = 1e150
-# Of rank 0's memory. Gathering the answers takes several copies of them.
-_GATHERED = 1 / 8
-
-
-class Ending(NamedTuple):
-    status: str
-    interrupted_by: str
-    last: Sample
-    method: Method[Any]
-    """With the parameters that it really ran on."""
-    iterates: Array | None
-    """Every agent's answer, on rank 0, unless they would not fit there."""
-    steps: list[int] | None
-    """Each agent's in this job, where they differ."""
 
 
 class MethodLoop:
+    _own_steps: int | None = None
+    """This rank's in this job, where the ranks' differ."""
+
     def __init__(self, group: Group, share: Share, options: StopOptions) -> None:
         self.hosted = hosted_in(share.rows)
         self.state: Any = None
@@ -114,9 +103,6 @@ class MethodLoop:
         while isinstance(free := self._pause(controller), int):
             self._advance(self._iteration + free)
         return free
-
-    def steps_taken(self) -> list[int] | None:
-        return None
 
     def output(self) -> Array:
         try:
@@ -184,12 +170,14 @@ class MethodLoop:
         spent = (rank == 0 or not due) and self._is_spent()
         x = self.output() if due or spent else None
         sample, signalled = self.monitor.hear(x, stop_requested(rank))
-        outcome: Outcome[Decision] = None, None
+        decision, error = None, None
         if rank == 0:
-            outcome = attempt(partial(self._decide, controller, sample, spent, signalled))
-        free = self.monitor.answer(outcome[0].plain_iterations if outcome[0] else 0)
-        if not free:
-            decision = self._group.shared(outcome)
+            decision, error = attempt(partial(self._order, controller, sample, spent, signalled))
+        word = free = self.monitor.answer(decision.as_word() if decision else 0)
+        if word <= 0:
+            if not word:
+                self._group.shared((None, error))
+            decision = decision or Decision.of_word(word)
             if decision.withdraws_optimum:
                 self.monitor.measure_gradient(True)
                 return self._pause(controller)
@@ -211,10 +199,19 @@ class MethodLoop:
             self.monitor.raise_faults()
         if decision.save:
             self._save(controller)
-        else:
-            self._streams.flattened(self._group)
-        answers, steps = self._all_answers(), self.steps_taken()
-        return Ending(status, decision.interrupted_by, last, self.method, answers, steps)
+        gathered, fault = self._gathered(decision.wants_answers)
+        return Ending(
+            status, decision.interrupted_by, last, self.method, gathered or Gathered(), fault
+        )
+
+    def _order(
+        self, controller: Controller, sample: Sample | None, spent: bool, signalled: bool
+    ) -> Decision:
+        decision = self._decide(controller, sample, spent, signalled)
+        agents, dim = self.agent.constants.agents, self._shape[1]
+        if decision.status and answers_fit(self._group.size, agents, dim):
+            return decision._replace(wants_answers=True)
+        return decision
 
     def _decide(
         self, controller: Controller, sample: Sample | None, spent: bool, signalled: bool
@@ -230,19 +227,15 @@ class MethodLoop:
         counts = Counters.of(self._tally, totals)
         return Progress(self._iteration, self._seconds, self._schedule.next_sample, counts)
 
-    def _all_answers(self) -> Array | None:
-        group, size = self._group, 8 * self.agent.constants.agents * self._shape[1]
-        if not group.on_root(lambda: group.size == 1 or size < limits.memory_limit() * _GATHERED):
-            return None
+    def _gathered(self, with_answers: bool) -> Outcome[Gathered]:
+        group = self._group
+        answers = np.asarray(self.output(), float).tobytes() if with_answers else None
+        state = self._own_steps, self._streams.position(), group.collectives, group.bytes
         with group.patiently():
-            # Bytes are much quicker to pickle than arrays.
-            parts = group.gather((self.hosted.tolist(), np.asarray(self.output(), float).tobytes()))
+            partings = map(Parting._make, group.gather((self.hosted.tolist(), answers, *state)))
         if group.rank:
-            return None
-        answers = np.empty((self.agent.constants.agents, self._shape[1]))
-        for agents, rows in parts:
-            answers[agents] = np.frombuffer(rows).reshape(len(agents), -1)
-        return answers
+            return None, None
+        return attempt(lambda: joined(list(partings), self._streams, self._shape[1]))
 
     def _save(self, controller: Controller) -> None:
         group = self._group

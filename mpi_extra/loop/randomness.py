@@ -37,9 +37,23 @@ class MethodStreams:
         if not group.sum_everywhere(np.array([float(bool(self._own or self._shared))])).item():
             return {}
         own: Any = np.array([_words(generator) for generator in self.own()], np.uint64)
-        shared = sum(word * _WORD**k for k, word in enumerate(_words(self.shared())))
-        group.merged(shared, _require_alike)
+        shared = _position(self.shared())
+        group.merged(shared, self.require_shared)
         return {_OWN: own, _SHARED: shared}
+
+    def position(self) -> int | None:
+        """Of the shared stream, if this rank has asked for it."""
+        return _position(self._shared) if self._shared else None
+
+    def require_shared(self, positions: list[int | None]) -> None:
+        found = set(positions)
+        if None in found and len(found) > 1:
+            found = found - {None} | {_position(stream(self._seed, Purpose.ALL_AGENTS))}
+        if len(found) > 1:
+            raise InputError(
+                "the ranks drew differently from the method's shared_stream(), so it was not "
+                "shared. Draw once for all the rows, and not once for each."
+            )
 
     def restore(self, flat: dict[str, Any]) -> None:
         """Takes its own entries out of `flat`."""
@@ -50,12 +64,8 @@ class MethodStreams:
             _set_words(self.shared(), [shared // _WORD**k % _WORD for k in range(6)])
 
 
-def _require_alike(positions: list[int]) -> None:
-    if len(set(positions)) > 1:
-        raise InputError(
-            "the ranks drew differently from the method's shared_stream(), so it was not shared. "
-            "Draw once for all the rows, and not once for each."
-        )
+def _position(generator: "np.random.Generator") -> int:
+    return sum(word * _WORD**k for k, word in enumerate(_words(generator)))
 
 
 def _words(generator: "np.random.Generator") -> list[int]:

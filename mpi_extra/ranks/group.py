@@ -21,7 +21,7 @@ class Group:
     size = 1
     library: str | None = None
     collectives = 0
-    """Collective calls that this rank has made."""
+    """Collective calls that this rank has made in the current run."""
     bytes = 0
     """The payload that this rank has put into them."""
     stall_timeout = 300.0
@@ -112,9 +112,6 @@ class Group:
         number of ranks."""
         everyone = {agent: value for part in self.gather(values) for agent, value in part.items()}
         return [everyone[agent] for agent in sorted(everyone)]
-
-    def own_traffic(self) -> Array:
-        return np.array([self.collectives, self.bytes], dtype=float)
 
     def merged(self, value: Any, merge: Callable[[list[Any]], T]) -> T:
         """Every rank gets what rank 0 makes of all the ranks' values."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..loop.method_loop import Ending
+from ..loop.ending import Ending
 from ..loop.stopping import StoppingRule
 from ..planning.plan import Plan
 from ..storage.trace import TraceRow
@@ -50,7 +50,7 @@ def closing_advice(
         advice.append(f"{method} has not mixed at all, so each agent worked alone.")
     if rule.optimum is None and not rule.surely_convex and rule.start.gradient_norm == 0:
         advice.append("F's gradient is 0 at the start, perhaps at a saddle. Try --x0 random.")
-    if ending.iterates is None:
+    if ending.gathered.iterates is None:
         advice.append("the agents' iterates would not fit on rank 0, so only their mean is kept.")
     failures = plan.metrics.failures.items()
     return advice + [

@@ -9,11 +9,10 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from ..arrays import Array
 from ..digests import package_digest
 from ..kernels import IN_USE
 from ..loop.control import Controller
-from ..loop.method_loop import Ending
+from ..loop.ending import Ending
 from ..loop.monitor import Sample
 from ..loop.reference import NOT_CONVEX, Reference
 from ..loop.stopping import StoppingRule
@@ -119,9 +118,10 @@ class RunRecorder:
         for text in () if before else method.notes(told):
             self._note(text)
 
-    def finish(self, ending: Ending, started: float, traffic: Array) -> Result:
-        """`traffic` is a rank's collective calls, and the bytes of all the ranks in them."""
-        status, interrupted_by, last, _, iterates, steps = ending
+    def finish(self, ending: Ending, started: float) -> Result:
+        status, interrupted_by, last, _, gathered, fault = ending
+        if fault:
+            raise fault
         plan, rule, row, folder = self._plan, self._rule, self._trace[-1], self._folder
         advice = closing_advice(ending, plan, self._trace, rule)
         stepping = row.seconds - (self.checkpoint.progress.seconds if self.checkpoint else 0)
@@ -149,8 +149,8 @@ class RunRecorder:
             },
             "monitor": {
                 "samples": len(self._trace),
-                "collectives": int(traffic[0]),
-                "bytes": int(traffic[1]),
+                "collectives": gathered.collectives,
+                "bytes": gathered.collective_bytes,
                 "seconds": time.monotonic() - self._loop_started - stepping,
                 "setup_seconds": self._loop_started - started,
             },
@@ -163,7 +163,7 @@ class RunRecorder:
             "rows": row.measures.get("rows"),
             "proxes": last.counts.proxes / plan.share.told.agents,
             "inner_gradients": last.counts.inner / plan.share.told.agents,
-            "steps": steps,
+            "steps": gathered.steps,
             "measures": {name: value for name, value in row.measures.items() if name != "rows"},
             "gradient_scale": rule.gradient_scale,
         }
@@ -171,7 +171,7 @@ class RunRecorder:
         result.minimiser = rule.minimiser
         if folder is not None:
             result.folder = folder.path
-            folder.write_result(replace(result, iterates=iterates))
+            folder.write_result(replace(result, iterates=gathered.iterates))
             if self._job.plot:
                 result.plot(folder.path / CONVERGENCE_PLOT)
         above = None if rule.tolerance else excess(row.gap, rule)

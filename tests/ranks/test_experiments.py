@@ -1,5 +1,6 @@
 """Run by test_jobs.py under mpirun, on five ranks."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -83,6 +84,33 @@ def test_a_shared_stream_that_depends_on_the_ranks_is_refused():
 
     with pytest.raises(InputError, match="drew differently"):
         solve(agents=7, dim=2, method=PerRow, rounds=3)
+
+
+@pytest.mark.parametrize("draws", [0, 1])
+def test_one_rank_alone_may_ask_for_the_shared_stream_but_not_draw(draws):
+    @dataclass(frozen=True)
+    class OnOneRank(Method):
+        def start(self, agent):
+            return Iterate(agent.x0())
+
+        def step(self, agent, state):
+            state.x = agent.mix(state.x) - 0.1 * agent.gradient(state.x)
+            if WORLD.rank == 1:
+                agent.shared_stream().random(draws)
+
+    with pytest.raises(InputError, match="drew differently") if draws else nullcontext():
+        assert solve(agents=7, dim=2, method=OnOneRank, rounds=3).status == "budget"
+
+
+def test_answers_that_would_not_fit_on_rank_0_stay_where_they_are(monkeypatch):
+    options = {"agents": 7, "dim": 2, "method": "extra", "rounds": 30}
+    whole = solve(**options)
+    if WORLD.rank == 0:
+        monkeypatch.setattr("mpi_extra.loop.ending._GATHERED", 0)
+    with pytest.warns(match="would not fit") if WORLD.rank == 0 else nullcontext():
+        mean_only = solve(**options)
+    assert mean_only.iterates is None
+    np.testing.assert_array_equal(mean_only.solution, whole.solution)
 
 
 def test_compare_runs_each_cell_on_all_the_ranks():
