@@ -175,7 +175,7 @@ class MethodLoop:
             decision, error = attempt(partial(self._order, controller, sample, spent, signalled))
         word = free = self.monitor.answer(decision.as_word() if decision else 0)
         if word <= 0:
-            if not word:
+            if not word:  # Rank 0 has an error for all to raise.
                 self._group.shared((None, error))
             decision = decision or Decision.of_word(word)
             if decision.withdraws_optimum:
@@ -207,6 +207,7 @@ class MethodLoop:
     def _order(
         self, controller: Controller, sample: Sample | None, spent: bool, signalled: bool
     ) -> Decision:
+        """The decision, and at the end whether the answers are wanted."""
         decision = self._decide(controller, sample, spent, signalled)
         agents, dim = self.agent.constants.agents, self._shape[1]
         if decision.status and answers_fit(self._group.size, agents, dim):

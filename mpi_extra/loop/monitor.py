@@ -53,7 +53,7 @@ class Monitor:
         # After the sum of x, and the mean, comes whether there was a fault.
         sizes = (dim + 1, dim + 1), (_GRADIENT, 1), (_GRADIENT + dim, 1)
         self._meetings = [self._group.open_meeting(*pair) for pair in sizes]
-        self._averaging, self._short, self._long = self._meetings
+        self._averaging, self._short, self._with_room_for_gradient = self._meetings
         self._mean, self._fault = self._averaging.answer[:-1], self._averaging.answer.data[-1:]
 
     def measure_gradient(self, wanted: bool) -> None:
@@ -74,7 +74,7 @@ class Monitor:
         """For rank 0: a sample, if there is an x, and whether any rank has had a signal. The others
         wait here until it calls ``answer``."""
         with_gradient = self._with_gradient and x is not None
-        self._measuring = self._long if with_gradient else self._short
+        self._measuring = self._with_room_for_gradient if with_gradient else self._short
         block, report, is_root = self._block, self._measuring.report, not self._group.rank
         if x is None:
             report[SIGNALLED] = signalled
