@@ -54,11 +54,10 @@ def compressed(bench: Bench) -> Iterator[Pair]:
 
 
 def imperfect(bench: Bench) -> Iterator[Pair]:
+    # With its default step, extra diverges under top:50.
+    common = f"--method extra --step-scale 0.01 --rounds 600 {BARE}"
     for flags, most in (("--drop 0.1", 5), ("--delay 2", 8), ("--compress top:50", 3)):
-        perfect, ours = (
-            bench.run(1, f"--method extra {more} --rounds 1500 {BARE}")["round"]
-            for more in ("", flags)
-        )
+        perfect, ours = (bench.run(1, f"{common} {more}")["round"] for more in ("", flags))
         yield _ms(f"one process, {flags}; a perfect link", ours, perfect, f"<= {most}")
 
 
