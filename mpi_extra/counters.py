@@ -56,6 +56,7 @@ class Counters(NamedTuple):
     proxes: Annotated[int, Cost("proxes per agent", Scope.MEAN, "proxes")] = 0
     broadcasts: Annotated[int, Cost("broadcasts", Scope.TOTAL, "broadcasts", traced=True)] = 0
     silences: Annotated[int, Cost("silences", Scope.TOTAL, "silences", traced=True)] = 0
+    values: Annotated[int, Cost("function values per agent", Scope.MEAN, "values")] = 0
 
     @classmethod
     def of(cls, tally: Tally, totals: NDArray[np.float64] | None = None) -> Self:

@@ -4,6 +4,7 @@ import signal
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -94,7 +95,11 @@ def set_up(
     # glibc returns large freed arrays to the system, and each step would fault them in again.
     # It stops doing so for sizes up to that of the largest block freed so far, at most 32 MiB.
     np.empty(31 * 2**20, dtype=np.uint8)
-    loop = group.together(lambda: Loop(group, plan.setup, options.only(StopOptions)))
+    stop = options.only(StopOptions)
+    if stop.monitor_every is None and plan.setup.method.uses_tree:
+        # Its iterations are few, and each is many rounds.
+        stop = replace(stop, monitor_every="fine")
+    loop = group.together(lambda: Loop(group, plan.setup, stop))
     cleanup.callback(loop.running.link.close)
     cleanup.callback(release_arrays)
     loop.start(_watch_user_code(plan, options))

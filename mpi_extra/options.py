@@ -308,6 +308,7 @@ class NetworkOptions(GraphFileOptions, SeedOption):
     weights: Any = option("lazy-metropolis", _WEIGHTS, "", FILE)
     graph_seed: int | None = option(None, COUNT, "of a random graph alone", unset="--seed")
     directed: bool = option(False, SWITCH, "arcs stay one-way")
+    server: bool = option(False, SWITCH, "add a coordinator that holds no data, joined to all")
     largest_component: bool = option(False, SWITCH, "keep the graph's largest connected part", FREE)
 
 

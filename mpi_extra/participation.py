@@ -63,16 +63,14 @@ class Schedule:
 
 
 class Participants:
-    """All are awake while a method starts."""
+    """All are awake while a method starts. A server, whose number is `agents`, never is."""
 
-    def __init__(self, given: Any, hosted: Indices, agents: int, seed: int, tally: Tally) -> None:
-        self._schedule, self._rng = Schedule(given), CounterRng(seed)
+    def __init__(self, hosted: Indices, agents: int, tally: Tally) -> None:
         self._hosted, self._tally = hosted, tally
-        self.everyone, self.hosted = np.ones(agents, bool), np.ones(len(hosted), bool)
+        self.wake(np.ones(agents, bool))
 
-    def begin(self, iteration: int) -> None:
-        self.everyone = self._schedule.awake(iteration, len(self.everyone), self._rng)
-        self.hosted = self.everyone[self._hosted]
+    def wake(self, awake: Flags) -> None:
+        self.everyone, self.hosted = awake, np.append(awake, False)[self._hosted]
 
     def spare_sleepers(self, cost: str) -> None:
         """Takes their part out of the gradient or the solve that has just been counted for all."""

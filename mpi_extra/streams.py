@@ -28,6 +28,7 @@ class Purpose(IntEnum):
     PARTICIPATION = 14
     NOISE = 15
     CHANNEL = 16
+    CLIENTS = 17
 
 
 def stream(seed: int, purpose: Purpose, *ids: int) -> "np.random.Generator":

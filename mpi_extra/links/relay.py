@@ -1,6 +1,6 @@
 """Rounds that use only some of the edges, where both ends know which."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,23 +23,44 @@ class Relay:
 
     def carry(self, vectors: Array, sending: Flags, receiving: Flags) -> Array:
         """Sends an agent's vector on its `sending` arcs, and gives one for each `receiving` arc."""
+        hop = self.hop(sending, receiving)
+        return np.asarray(hop.carry(vectors[hop.senders]))
+
+    def hop(self, sending: Flags, receiving: Flags) -> "Hop":
         arcs = self._arcs._replace(pull=receiving.astype(float), share=sending.astype(float))
-        routes = RoundGraph(arcs, self.hosted, self._agents, self._group.rank).to_all
+        return Hop(
+            self._group, RoundGraph(arcs, self.hosted, self._agents, self._group.rank), self._tally
+        )
+
+
+class Hop:
+    """One such round, which can be repeated."""
+
+    def __init__(self, group: Group, graph: RoundGraph, tally: Tally) -> None:
+        self._group, self._tally, self.graph, routes = group, tally, graph, graph.to_all
+        self.senders, self.receivers = np.unique(graph.outgoing.rows), graph.incoming.rows
+        """Rows of hosted agents. The second has one for each arrival."""
         # A rank copies only what it sends, since a Hessian is large and few agents send at a time.
-        senders = np.unique(self.rows[sending])
-        used = np.concatenate([senders, np.arange(routes.own, len(routes.ids))])
-        unused = routes.own - len(senders)
-        routes = routes._replace(
+        used = np.concatenate([self.senders, np.arange(routes.own, len(routes.ids))])
+        unused = routes.own - len(self.senders)
+        self._routes = routes._replace(
             ids=routes.ids[used],
-            own=len(senders),
+            own=len(self.senders),
             sends={rank: np.searchsorted(used, rows) for rank, rows in routes.sends.items()},
             receives={
                 rank: slice(span.start - unused, span.stop - unused)
                 for rank, span in routes.receives.items()
             },
+            sources=np.searchsorted(used, routes.sources),
         )
-        transport = Transport(self._group, routes, vectors.shape[1], self._tally, persistent=False)
-        transport.own[...] = vectors[senders]
+
+    def carry(self, rows: Any) -> Any:
+        """From a row for each sender to one for each arrival, of the same type."""
+        dtype = float if rows.dtype == float else rows.dtype.type
+        transport = Transport(
+            self._group, self._routes, rows.shape[1], self._tally, dtype=dtype, persistent=False
+        )
+        transport.own[...] = rows
         transport.start()
         transport.finish()
-        return np.asarray(transport.table[np.searchsorted(used, routes.sources)])
+        return transport.table[self._routes.sources]

@@ -23,6 +23,8 @@ class Checkpointer:
         # A first stage comes first, since restoring it starts the method again.
         self._parts = stepper.checkpointed()
         self._parts |= {"link": running.link, "oracle": running.oracle_context.memory}
+        if running.coordination:
+            self._parts["tree"] = running.coordination
 
     def save(self, write: Callable[[Snapshot], None]) -> None:
         """Rank 0 alone calls `write`."""

@@ -118,6 +118,8 @@ def _joined(results: list[RankResult], running: RunningMethod) -> Gathered:
             iterates[result.agents] = np.frombuffer(result.answers or b"").reshape(-1, dim)
         if steps is not None:
             steps[result.agents] = result.own_steps
+    if iterates is not None:
+        iterates = running.measured.answers(iterates, running.problem.clients)
     return Gathered(
         iterates=iterates,
         steps=None if steps is None else steps.tolist(),

@@ -7,15 +7,14 @@ import numpy as np
 from ..arrays import Array, Indices
 from ..counters import Counters
 from ..links.relay import Relay
+from ..links.tree import Steps, Tree, finished, spanning_tree
 from ..monitor.sample import Sample
 from ..oracles.hessian import HessianOperator
 from ..oracles.layers.change_of_variables import ChangeOfVariables
-from ..preconditioning import Steps
 from ..preconditioning.request import Preconditioner
 from ..preconditioning.review import Finding, Iterates, review
 from ..preconditioning.stage import first_stage
 from ..preconditioning.transform import Transform
-from ..preconditioning.tree import spanning_tree
 from ..ranks.group import Group
 from ..stopping.control import Recorder
 from ..stopping.schedule import Limits
@@ -55,7 +54,7 @@ class PreconditionedStepper:
         if rows := problem.block.by_rows:
             self._row_counts[:, 0] = rows.row_counts
         self._stage = first_stage(
-            self._request, self._relay, self._hessians, problem.agents, self._row_counts
+            self._request, self._tree(), self._hessians, problem.agents, self._row_counts
         )
         self._stage_steps, self._cost, self._is_announced = 0, Counters(), False
         self._reviews = ReviewSchedule(problem.block.dim)
@@ -173,7 +172,7 @@ class PreconditionedStepper:
         position, x = self._position, self.output()
         before = Counters.of(position.tally)
         with position.timed(), self._group.patiently():
-            finding = _finished(self._review_steps(held, x))
+            finding = finished(self._review_steps(held, x))
         position.iteration += 1
         after, self._is_announced = Counters.of(position.tally), False
         self._cost = Counters(
@@ -186,7 +185,7 @@ class PreconditionedStepper:
 
     def _review_steps(self, held: Preconditioner, x: Array) -> Steps[Finding]:
         agents = self._running.problem.agents
-        tree = yield from spanning_tree(self._relay, agents)
+        tree = yield from self._tree()
         return (
             yield from review(
                 request=self._request,
@@ -199,10 +198,8 @@ class PreconditionedStepper:
             )
         )
 
-
-def _finished(steps: Steps[Finding]) -> Finding:
-    while True:
-        try:
-            next(steps)
-        except StopIteration as end:
-            return cast(Finding, end.value)
+    def _tree(self) -> Steps[Tree]:
+        """That of the method, if it has one."""
+        if coordination := self._running.coordination:
+            return coordination.tree
+        return (yield from spanning_tree(self._relay, self._running.problem.agents))

@@ -28,6 +28,8 @@ from .starting_point import StartingPoint
 from .watched_constants import watched
 
 if TYPE_CHECKING:
+    from ..participation import Participants
+    from .coordination import Coordination
     from .sleeping import Sleeping
 
 # Squares of larger numbers overflow.
@@ -41,7 +43,7 @@ class RunningMethod:
 
     def __init__(self, group: Group, setup: RankSetup, tally: Tally) -> None:
         self._group, self._tally, self.problem = group, tally, setup.problem
-        problem = setup.problem
+        problem, self.measured = setup.problem, setup.measured
         link_context = LinkContext(group, setup.network, tally, setup.seed, problem.block.dim)
         self.link = open_link(link_context, setup.link_options, setup.method)
         self.oracle_context = OracleContext(problem, setup.seed, tally, Memory())
@@ -49,6 +51,9 @@ class RunningMethod:
         self._oracle_layers = list(setup.oracle_layers)
         if setup.link_options.participation != 1:
             self._let_agents_sleep(setup, link_context)
+        self.coordination: Coordination | None = None
+        if setup.method.uses_tree:
+            self._coordinate(setup, link_context)
         exact = exact_oracle(self.oracle_context)
         self.oracle = stacked(exact, self._oracle_layers, self.oracle_context)
         self.starting_point = StartingPoint(setup.x0, problem)
@@ -69,11 +74,14 @@ class RunningMethod:
             streams=self.streams,
             oracle=oracle,
             link=self.link,
+            coordination=self.coordination,
         )
         return cast(Agent, agent)
 
     def use(self, method: Method[Any]) -> None:
         step = self.link.around(method.step)
+        if self.coordination:
+            step = self.coordination.around(step)
         if self._sleeping:
             step = self._sleeping.around(step)
         self.method, self.step = method, self._slowdown.around(step)
@@ -102,19 +110,35 @@ class RunningMethod:
         return x
 
     def _let_agents_sleep(self, setup: RankSetup, link_context: LinkContext) -> None:
-        # Imported here so that other runs do not pay for them.
-        from ..oracles.layers.sleepers import SparingSleepers
-        from ..participation import Participants
+        # Imported here, as below, so that other runs do not pay for them.
         from .sleeping import Sleeping
 
-        hosted, given = self.problem.hosted, setup.link_options.participation
-        participants = Participants(given, hosted, self.problem.agents, setup.seed, self._tally)
-        link_context.participants = participants
+        link_context.participants = participants = self._spare_sleepers(setup)
+        self._sleeping = Sleeping(setup, participants, self.oracle_context.memory)
+
+    def _coordinate(self, setup: RankSetup, link_context: LinkContext) -> None:
+        from ..methods.coordinated import sampled_clients
+        from ..oracles.layers.server import EmptyServer
+        from .coordination import Coordination
+
+        samples = sampled_clients(setup.method, setup.constants) < setup.constants.agents
+        clients = self._spare_sleepers(setup) if samples else None
+        self.coordination = Coordination(setup, link_context, clients)
+        if setup.constants.server:
+            self._oracle_layers.append(EmptyServer())
+
+    def _spare_sleepers(self, setup: RankSetup) -> "Participants":
+        from ..oracles.layers.sleepers import SparingSleepers
+        from ..participation import Participants
+
+        participants = Participants(self.problem.hosted, setup.constants.agents, self._tally)
         self.oracle_context = self.oracle_context._replace(participants=participants)
         self._oracle_layers.insert(0, SparingSleepers())
-        self._sleeping = Sleeping(participants, hosted, self.oracle_context.memory)
+        return participants
 
     def _start(self) -> None:
+        if self.coordination:
+            self.coordination.begin()
         self.state = self.link.around(lambda agent, _: self.method.start(agent))(self.agent, None)
         self.state_saver = StateSaver(
             self.state,

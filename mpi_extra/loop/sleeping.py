@@ -2,26 +2,31 @@
 
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Indices
 from ..links.link import Step
-from ..participation import Participants
+from ..participation import Participants, Schedule
 from ..storage.memory import Memory
+from ..streams import CounterRng
+from .setup import RankSetup
 
 
 class Sleeping:
     """The agents of a rank step together, so the sleepers' rows are put back afterwards."""
 
-    def __init__(self, participants: Participants, hosted: Indices, memory: Memory) -> None:
+    def __init__(self, setup: RankSetup, participants: Participants, memory: Memory) -> None:
+        hosted = setup.problem.hosted
         self._participants, self._hosted = participants, len(hosted)
+        schedule, rng = Schedule(setup.link_options.participation), CounterRng(setup.seed)
+        self._awake_in = partial(schedule.awake, agents=setup.problem.agents, rng=rng)
         self._iterations = memory.keep("participation", hosted, np.zeros(len(hosted), int))
 
     def around(self, step: Step) -> Step:
         def step_while_some_sleep(agent: Any, state: Any) -> object:
-            self._participants.begin(self._iterations.item(0))
+            self._participants.wake(self._awake_in(self._iterations.item(0)))
             self._iterations += 1
             asleep = ~self._participants.hosted
             before = {path: (array, array[asleep]) for path, _, array in self._arrays_in(state)}

@@ -16,7 +16,9 @@ METHODS = (
     *("choco", "lead", "push-pull", "push-diging", "gradient-push", "asy-sonata"),
     *("admm", "relaxed-admm", "proxskip", "acc-vr-extra", "msda"),
 )
-EVERY_METHOD = (*METHODS, "gossip")
+"""The decentralized ones."""
+COORDINATED = ("central-gd", "central-agd", "central-lbfgs", "fedavg", "scaffold")
+EVERY_METHOD = (*METHODS, *COORDINATED, "gossip")
 """With the one that averages, and minimises nothing."""
 # What advice names first: simple methods that between them cover every link.
 FIRST_CHOICES = ("extra", "gradient-tracking", "nids", "lead", "push-pull", "relaxed-admm")
@@ -41,6 +43,7 @@ ALIASES = {
         "gradient-tracking", None, "DIGing (Nedic, Olshevsky and Shi, arXiv:1607.03218)"
     ),
     "dsgd": Alias("dgd", "sgd", "D-SGD, or D-PSGD (Lian et al., arXiv:1705.09056)"),
+    "central-sgd": Alias("central-gd", "sgd", "All-reduce SGD: central-gd on mini-batches"),
     "d2": Alias(
         "nids",
         "sgd",
@@ -90,7 +93,7 @@ def estimator_implied_by(method: object) -> str | None:
         return getattr(method, "required_estimator", None) if _is_method(method) else None
     if method in ALIASES:
         return ALIASES[method].estimator
-    return built_in(method).required_estimator if method in METHODS else None
+    return built_in(method).required_estimator if method in EVERY_METHOD else None
 
 
 def without_alias(name: str) -> str:

@@ -35,7 +35,7 @@ class Constants:
     lmax: float
     """The largest eigenvalue of I - W."""
     agents: int
-    """The number of agents."""
+    """The number of agents, without a server."""
     delta: float = 1.0
     """About the share of a vector's square that gets through compression."""
     lossy: bool = False
@@ -56,6 +56,12 @@ class Constants:
     """All agents start from the same point."""
     participation: float = 1.0
     """About the share of the iterations in which an agent is awake."""
+    root: int | None = None
+    """For a method that `uses_tree`: the agent at the centre of the graph, or the server."""
+    height: int = 0
+    """The hops from the root to the farthest agent, and at least 1."""
+    server: bool = False
+    """The root is a further agent, whose f_i is 0."""
 
     @property
     def gap(self) -> float:
@@ -111,6 +117,9 @@ class Agent(Protocol):
         With `same_batch`, a stochastic gradient takes the mini-batch of the last call again.
         """
 
+    def value(self, x: Array) -> Array:
+        """f_i(x) without any nonsmooth term, as one number for each row. Counts one value."""
+
     def prox(self, x: Array, step: float | Array) -> Array:
         """The minimiser of step r(w) + |w - x|^2/2, as a new array. Counts one prox."""
 
@@ -148,6 +157,16 @@ class Agent(Protocol):
         `send` says, by a boolean for each slot or each agent, where to send at all. `expect` says
         likewise who sends here. Without it, an empty message marks each silence.
         """
+
+    def tree_sum(self, x: Array, exact: int = 0) -> Array:
+        """For each agent, the sum of x over its subtree, so that the root's row has the total. The
+        method must declare `uses_tree`. Counts `height` rounds.
+
+        The last `exact` entries of each row are never compressed, here and in the next.
+        """
+
+    def tree_broadcast(self, x: Array, exact: int = 0) -> Array:
+        """The root's row of x, in every row of a new array. Counts `height` rounds."""
 
     def solve(self, z: Array, ridge: float | Array, start: Array | None = None) -> Array:
         """The minimiser of f_i(w) + ridge/2 |w|^2 - z.w. Where that has no closed form, and a
@@ -191,6 +210,10 @@ class Method(ABC, Generic[State]):
     """Otherwise it runs on any doubly stochastic W, also of a directed graph."""
     asynchronous: ClassVar[bool] = False
     """Whether its agents may each step at their own pace, with one ``exchange`` a step."""
+
+    uses_tree: ClassVar[bool] = False
+    """Whether it calls ``agent.tree_sum`` or ``agent.tree_broadcast``. The agents then find a
+    spanning tree before it starts, and links that would break the tree are refused."""
 
     required_estimator: ClassVar[str | None] = None
     """The gradient estimator that is part of the method, such as ``svrg``."""

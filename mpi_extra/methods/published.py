@@ -31,6 +31,9 @@ class PublishedMethod(Method[State]):
     presets: ClassVar[tuple[str, ...]] = ("default", PUBLISHED)
     only_averages: ClassVar[bool] = False
     """It ignores the objectives, so it serves for average consensus alone."""
+    needs_exact_gradients: ClassVar[bool] = False
+    answers_at_root: ClassVar[bool] = False
+    """Only the root's row of its output has a meaning."""
     departure: ClassVar[str] = ""
     """Where even the published preset departs from a source, or has none. A run notes it."""
 
@@ -52,6 +55,10 @@ class PublishedMethod(Method[State]):
 
     def tied_parameters(self) -> tuple[str, ...]:
         """Those that this preset derives from others, so that tuning leaves them alone."""
+        return ()
+
+    def unused_parameters(self) -> tuple[str, ...]:
+        """Those that mean nothing beside its other parameters, and that a run does not show."""
         return ()
 
     def has_unit_steps(self) -> bool:

@@ -37,6 +37,9 @@ class Monitor:
         self._block, self._term, self._agents = problem.block, problem.term, problem.agents
         self._step, self._with_gradient = 1 / problem.L, False
         self._own_terms, self._residual = None, math.nan
+        self._answering, self._answers = measured.rows, self._agents
+        if measured.root is not None:
+            self._answering, self._answers = whole.hosted == measured.root, 1
         if problem.term and not problem.term.is_common:
             self._own_terms = OwnTermStationarity(group, problem.term, self._agents, self._step)
 
@@ -72,14 +75,14 @@ class Monitor:
     ) -> tuple[Sample | None, int]:
         """A sample, if there is an x, and rank 0's response to it. If any rank has had a failure,
         all raise it."""
-        honest = None if x is None else self._measured.of(x)
-        self._find_mean(honest, failure)
+        answers = x if x is None or self._answering is None else x[self._answering]
+        self._find_mean(answers, failure)
         measuring, iterates = self._without_gradient, None
         if x is not None and self._measured.gathers_iterates:
             iterates = self._gathered(x)
-        if honest is not None:
+        if answers is not None:
             measuring = self._with_room_for_gradient if self._with_gradient else measuring
-            self._measure(honest, self._mean, into=measuring.own)
+            self._measure(answers, self._mean, into=measuring.own)
         measuring.own[_SIGNALLED] = signalled
         sample = None if x is None else _UNSEEN
 
@@ -136,10 +139,12 @@ class Monitor:
         iterates = np.empty((0 if self._group.rank else self._whole.agents, x.shape[1]))
         for agents, rows in self._group.gather((self._whole.hosted, x)):
             iterates[agents] = rows
-        return iterates
+        return (
+            iterates if self._group.rank else self._measured.answers(iterates, self._whole.clients)
+        )
 
     def _feasible_mean(self, total: Array) -> Array:
-        mean, has_failure = total / self._agents, total[-1]
+        mean, has_failure = total / self._answers, total[-1]
         if self._term and self._term.is_common and not has_failure:
             mean[:-1] = self._term.feasible(mean[None, :-1])[0]
         return mean
@@ -149,13 +154,13 @@ class Monitor:
         into[_VALUE], into[_SPREAD] = self._block.total_value(mean), deviations.dot(deviations)
         into[_TOTALS] = self._tally[SUMMED]
         if self._term:
-            into[_VALUE] += self._term.total_value(np.broadcast_to(mean, x.shape))
+            into[_VALUE] += self._term.total_value(np.broadcast_to(mean, self._problem.shape))
         if self._problem.held_out:
             into[_TEST_LOSS], into[_TEST_RIGHT] = self._problem.held_out.totals(mean)
         if self._with_gradient:
             into[_GRADIENT] = self._block.total_gradient(mean)
         if self._with_gradient and self._own_terms:
-            self._residual = self._own_terms.residual(mean, into[_GRADIENT], len(x))
+            self._residual = self._own_terms.residual(mean, into[_GRADIENT], self._problem.shape[0])
 
     def _sample_of(self, mean: Array, totals: Array) -> Sample:
         gradient_norm = math.nan

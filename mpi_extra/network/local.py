@@ -20,6 +20,8 @@ class Spectrum(NamedTuple):
     given_direction: str | None = None
     """``pull`` if the user's W is only row-stochastic, and ``push`` if only column-stochastic."""
     could_be_undirected: bool = True
+    has_server: bool = False
+    """The last of the agents is one."""
 
 
 class Arcs(NamedTuple):

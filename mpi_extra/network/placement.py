@@ -21,6 +21,12 @@ def place(adjacency: Sparse, ranks: int) -> Indices:
     return min(in_order, bisected, key=lambda owners: crossing_edges(adjacency, owners))
 
 
+def place_with_server(star: Sparse, ranks: int) -> Indices:
+    """The server, which comes last, gets a rank of its own only if there is one to spare."""
+    clients = star.shape[0] - 1
+    return np.append(np.arange(clients) * min(ranks, clients) // clients, ranks - 1)
+
+
 def crossing_edges(adjacency: Sparse, owners: Indices) -> int:
     rows, columns = adjacency.nonzero()
     return int(np.count_nonzero(owners[rows] != owners[columns])) // 2

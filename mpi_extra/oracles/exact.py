@@ -1,4 +1,4 @@
-"""The bottom of a stack: each agent's full gradient, its prox and its local solve."""
+"""The bottom of a stack: each agent's full gradient, its value, its prox and its local solve."""
 
 from functools import partial
 
@@ -10,12 +10,17 @@ from ..counters import GRADIENTS, ROWS, SOLVES, slot_of
 from .oracle import Gradient, Oracle, OracleContext
 from .solves import solved_by_descent
 
-_PROXES = slot_of("proxes")
+_PROXES, _VALUES = slot_of("proxes"), slot_of("values")
 
 
 def exact_oracle(context: OracleContext) -> Oracle:
     problem, counts = context.problem, context.tally.data
     block, term = problem.block, problem.term
+
+    def value(x: Array) -> Array:
+        working = context.participants.hosted if context.participants else problem.holds_data
+        counts[_VALUES] += int(np.count_nonzero(working))
+        return np.where(working, block.values_of(x, working), 0.0)
 
     def prox(x: Array, step: float | Array) -> Array:
         counts[_PROXES] += len(x)
@@ -30,6 +35,7 @@ def exact_oracle(context: OracleContext) -> Oracle:
     solve_by_descent = partial(solved_by_descent, block, problem.L, context.tally)
     return Oracle(
         gradient=_full_gradient(context),
+        value=value,
         prox=prox,
         anchor=np.array,
         solve=solve_in_closed_form if problem.has_closed_form else solve_by_descent,

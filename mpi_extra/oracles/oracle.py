@@ -27,6 +27,7 @@ class Oracle(NamedTuple):
     """The Agent's calls of those names. A layer replaces some, and hands the others on."""
 
     gradient: Gradient
+    value: Callable[[Array], Array]
     prox: Callable[[Array, float | Array], Array]
     anchor: Callable[[Array], Array]
     solve: Callable[[Array, Array, Array | None], Array]
@@ -70,6 +71,9 @@ class CheckedCalls:
     def __init__(self, oracle: Oracle, shape: tuple[int, int]) -> None:
         self._oracle, self._shape = oracle, shape
         self.gradient = oracle.gradient
+
+    def value(self, x: Array) -> Array:
+        return self._oracle.value(with_shape(x, self._shape, "agent.value"))
 
     def prox(self, x: Array, step: float | Array) -> Array:
         x = with_shape(x, self._shape, "agent.prox")

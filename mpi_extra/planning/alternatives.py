@@ -6,7 +6,7 @@ Each suggestion has been put to compatibility.py, so it works as it stands.
 from dataclasses import replace
 
 from ..errors import listing
-from ..methods import FIRST_CHOICES, METHODS, is_built_in_class, without_alias
+from ..methods import COORDINATED, FIRST_CHOICES, METHODS, is_built_in_class, without_alias
 from .combination import Combination
 from .compatibility import conflict_in, known_weakness, works
 
@@ -41,6 +41,7 @@ def _way_out(run: Combination) -> str:
         declared.flags[-1]: run.with_options(**{declared.name: declared.default})
         for declared in run.options.declared()
     }
+    without["--server"] = replace(run, has_server=False)
     if run.could_be_undirected:
         without["--directed"] = replace(run, directed=False)
     if flags := [flag for flag, rest in without.items() if not conflict_in(rest)]:
@@ -58,7 +59,9 @@ def _other_methods(run: Combination) -> list[str]:
     plain = without_alias(run.name)
     if plain != run.name and not conflict_in(run.with_method(plain)):
         return [f"use --method {plain}"]
-    accepted = [name for name in METHODS if not conflict_in(run.with_method(name))]
+    kinds = (COORDINATED, METHODS) if run.method.uses_tree else (METHODS, COORDINATED)
+    by_kind = ([name for name in kind if not conflict_in(run.with_method(name))] for kind in kinds)
+    accepted = next(filter(None, by_kind), [])
     reliable = [name for name in accepted if works(run.with_method(name))]
     if len(reliable) > len(METHODS) / 2:
         reliable = [name for name in FIRST_CHOICES if name in reliable]

@@ -46,6 +46,7 @@ class Combination:
     time_varying: bool = False
     could_be_undirected: bool = True
     """Whether the network would be valid without --directed."""
+    has_server: bool = False
 
     dim: int = 1_000_000
     convex: bool | None = True

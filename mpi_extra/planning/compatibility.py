@@ -11,6 +11,7 @@ from ..methods.published import PublishedMethod
 from .combination import Combination
 
 _NEEDS_A_TREE = "the agents agree along a tree of links that must all work, both ways and in step"
+_SUMS_NEED_A_TREE = "its sums need a tree of links that all work, both ways and in step"
 
 
 class Conflict(NamedTuple):
@@ -30,6 +31,19 @@ class Preconditioning(Part):
         Assumption.EXACT_GRADIENTS: "their variance under T is not known",
         Assumption.CONVEXITY: "the curvature at the start says little",
     }
+
+
+class SpanningTree(Part):
+    requires = {
+        Assumption.DELIVERY: _SUMS_NEED_A_TREE,
+        Assumption.FIDELITY: "all agents must get the root's message exactly",
+        Assumption.SYNCHRONY: _SUMS_NEED_A_TREE,
+        Assumption.SYMMETRY: _SUMS_NEED_A_TREE,
+        Assumption.FIXED_GRAPH: _SUMS_NEED_A_TREE,
+    }
+
+    def __init__(self, method: str) -> None:
+        self.flag = method
 
 
 def conflict_in(run: Combination) -> Conflict | None:
@@ -67,7 +81,13 @@ def _unmet_by(part: Part, run: Combination) -> Iterator[str]:
 
 def _of_the_method(run: Combination) -> Iterator[Conflict]:
     name, method, options = run.name, run.method, run.options
+    if method.uses_tree:
+        yield from map(Conflict, _unmet_by(SpanningTree(name), run))
+    elif run.has_server:
+        yield Conflict(f"{name} has no coordinator, so --server does not apply to it.")
+    is_exact = issubclass(method, PublishedMethod) and method.needs_exact_gradients
     needs = {
+        Assumption.EXACT_GRADIENTS: is_exact,
         Assumption.SYMMETRY: method.needs_symmetric_w and not method.directions,
         Assumption.DOUBLE_STOCHASTICITY: not method.directions,
         Assumption.SYNCHRONY: not method.asynchronous,
@@ -103,6 +123,10 @@ def _of_the_problem(run: Combination) -> Iterator[Conflict]:
     # A user's method need not declare its prox: the loop sees whether it calls one.
     if run.is_composite and is_built_in_class(method) and not method.proximal:
         yield Conflict(f"{name} has no proximal form, so it cannot treat {_nonsmooth_term(run)}.")
+    if run.has_own_prox and is_built_in_class(method) and method.uses_tree:
+        yield Conflict(
+            f"{name} needs the prox of all the agents' terms together, which is unknown."
+        )
     is_stochastic = run.violator_of(Assumption.EXACT_GRADIENTS) is not None
     if is_stochastic and not run.has_rows:
         sampler = name if run.implied_estimator else "--batch" if options.batch else "--estimator"

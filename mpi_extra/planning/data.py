@@ -31,6 +31,7 @@ def data_problem(
 ) -> Problem:
     """Only rank 0 has the nodes."""
     notes: list[str] = []
+    hosted, hosts_server = hosted[hosted < agents], hosted[-1] == agents
     reader = SourceReader(group, options.only(DataOptions), hosted, nodes, notes)
     name, sources, per_agent, on_own_ranks = reader.training_data(options.data)
     group.together(lambda: _require_no_partition(options, per_agent, on_own_ranks))
@@ -79,7 +80,8 @@ def data_problem(
             digests += [rows.astype("<i8").tobytes() for rows in split]
     shards.clear()
     loss = None if encoding.softmax else LOSSES[options.loss](options.huber_delta)
-    block = group.together(lambda: _block(mine, loss, encoding, options.ridge))
+    stand_in = [encoding.finish(encoding.no_rows(), scaling)] if hosts_server else []
+    block = group.together(lambda: _block(mine + stand_in, loss, encoding, options.ridge))
     sizes = [size for part in group.gather([len(s.targets) for s in mine]) for size in part]
     problem = Problem(block, {"source": name, "loss": options.loss, "dim": block.dim})
     if tests:

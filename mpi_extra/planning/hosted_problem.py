@@ -9,6 +9,7 @@ from ..arrays import Indices
 from ..errors import InputError
 from ..methods.base import Method
 from ..monitor.measured import Measured
+from ..network.local import Spectrum
 from ..options import OracleOptions
 from ..problems.hosted import HostedProblem
 from ..ranks.group import Group
@@ -25,8 +26,9 @@ def hosted_problem(
     options: OracleOptions,
     method: Method[Any],
     hosted: Indices,
-    agents: int,
+    spectrum: Spectrum,
 ) -> HostedProblem:
+    agents = spectrum.agents
     factors_fit = (
         group.merged(problem.block.solving_size(), max) * agents <= limits.DENSE_ENTRIES // 10
     )
@@ -38,6 +40,7 @@ def hosted_problem(
         held_out=problem.held_out,
         L=problem.L,
         has_closed_form=method.solves_exactly or factors_fit,
+        has_server=spectrum.has_server,
     )
 
 
@@ -45,18 +48,18 @@ def measured_part(problem: HostedProblem, attackers: list[int], gathers_iterates
     if gathers_iterates:
         remedy = "Use --metric, which needs only the agents' mean."
         limits.require_memory(32 * problem.agents * problem.block.dim, "--agent-metric", remedy)
-    if not attackers:
+    if not (attackers or problem.has_server):
         return Measured(problem, gathers_iterates=gathers_iterates)
-    if attackers[-1] >= problem.agents:
+    if attackers and attackers[-1] >= problem.clients:
         raise InputError(
-            f"--attackers names agent {attackers[-1]}, but they go from 0 to {problem.agents - 1}."
+            f"--attackers names agent {attackers[-1]}, but they go from 0 to {problem.clients - 1}."
         )
-    if len(attackers) == problem.agents:
+    if len(attackers) == problem.clients:
         raise InputError("--attackers names every agent, so none is left to measure.")
     from ..problems.honest import honest_part
 
-    is_honest = ~np.isin(problem.hosted, attackers)
-    honest = honest_part(problem, is_honest, problem.agents - len(attackers))
+    is_honest = problem.holds_data & ~np.isin(problem.hosted, attackers)
+    honest = honest_part(problem, is_honest, problem.clients - len(attackers))
     return Measured(honest, is_honest, gathers_iterates)
 
 

@@ -5,11 +5,12 @@ from typing import Any
 from ..links.stack import link_layers
 from ..loop.ending import Ending
 from ..methods.base import Method
+from ..methods.coordinated import sampled_clients
 from ..network import WEIGHT_RULES
 from ..options import LinkOptions, Options, OracleOptions
 from ..oracles.oracle import oracle_layers
 from ..problems.partition import is_random
-from .graphs import is_file, is_random_graph, sources_of
+from .graphs import is_file, is_random_graph, sources_of, takes_any_size
 from .plan import Plan
 
 
@@ -44,6 +45,11 @@ def notes_at_start(options: Options) -> list[str]:
 def notes_at_end(options: Options, plan: Plan, ending: Ending) -> list[str]:
     """Only the run itself shows whether the method draws, and which constants it reads."""
     notes = []
+    is_weighted = not (isinstance(options.weights, str) and options.weights == Options.weights)
+    is_graph_too = options.graph is None and not takes_any_size(options)
+    if plan.request.built_in and plan.setup.method.uses_tree and is_weighted:
+        gives = "gives only the graph" if is_graph_too else "has no effect"
+        notes.append(f"--weights {gives}, since {plan.request.name} sends along a tree.")
     if options.seed != Options.seed and not _drew_anything(options, plan, ending):
         notes.append("--seed has no effect, since nothing in this run is random.")
     for name in ending.unread_constants:
@@ -56,6 +62,8 @@ def notes_at_end(options: Options, plan: Plan, ending: Ending) -> list[str]:
 
 def _drew_anything(options: Options, plan: Plan, ending: Ending) -> bool:
     if uses_seed(options, plan.setup.method) or ending.draws or plan.setup.constants.noise:
+        return True
+    if sampled_clients(plan.setup.method, plan.setup.constants) < plan.setup.constants.agents:
         return True
     return options.graph_seed is None and is_random_graph(options.graph, options.weights)
 

@@ -167,6 +167,11 @@ class MethodRequest:
         return name in ("L", self.method.step_parameter, *marked)
 
 
+def parameters_of(method: Method[Any]) -> dict[str, Any]:
+    unused = method.unused_parameters() if isinstance(method, PublishedMethod) else ()
+    return {name: value for name, value in asdict(method).items() if name not in unused}
+
+
 def resolve_method(method: Any) -> Method[Any]:
     """The method for a name, a ``file.py:Name``, a class or an instance."""
     if isinstance(method, str):

@@ -3,6 +3,7 @@
 import copy
 import hashlib
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from ..arrays import members_of
 from ..digests import digest_of
 from ..errors import InputError, NotApplicableError
 from ..network import weights
+from ..network.centre import centre_of
 from ..network.directed import strongly_connected
 from ..network.graph import Graph, adjacency_of, arcs_of, connected
 from ..network.local import LocalNetwork, Spectrum
 from ..network.nodes import Nodes
-from ..network.placement import crossing_edges, local_network, place
+from ..network.placement import crossing_edges, local_network, place, place_with_server
 from ..network.spectrum import spectrum_of
 from ..options import NetworkOptions
 from ..storage.summary import NetworkFacts
@@ -63,11 +65,16 @@ class Network:
                 f"the graph has {agents} nodes, but --agents is {options.agents}. "
                 "Leave --agents out."
             )
-        if agents < ranks:
+        self.has_server = options.server
+        if (hosts := agents + self.has_server) < ranks:
             raise InputError(
-                f"there are fewer agents ({agents}) than ranks ({ranks}). Launch at most {agents} "
+                f"there are fewer agents ({hosts}) than ranks ({ranks}). Launch at most {hosts} "
                 "ranks, or use more agents."
             )
+        if self.has_server:
+            self._join_to_server(options)
+            own_weights = []
+            options = replace(options, weights=NetworkOptions.weights)
         self.rule = options.weights if isinstance(options.weights, str) else "given"
         self._given_direction: str | None = None
         self._could_be_undirected = not (own_weights or is_one_way)
@@ -84,8 +91,34 @@ class Network:
             graphs = [self.graph] if is_fixed else graphs
             self._phases = [phase_of(graph, options.weights, options.directed) for graph in graphs]
         self.spectrum = self._spectrum()
-        self.owners = place(self.graph.adjacency, ranks)
+        self.owners = (place_with_server if self.has_server else place)(self.graph.adjacency, ranks)
         self._hosted = members_of(self.owners, ranks)
+
+    def _join_to_server(self, options: NetworkOptions) -> None:
+        if not self.is_plain:
+            kind = "a directed" if self._directed else "a time-varying"
+            raise InputError(
+                f"--server has fixed, two-way links, so it cannot go with {kind} graph."
+            )
+        if options.graph is not None and self.name != "star":
+            self.notes.append(
+                "all agents talk to the server alone, so the graph's edges are unused."
+            )
+        clients, labels = np.arange(self.graph.agents), self.graph.labels
+        spokes = np.column_stack([clients, np.full(len(clients), len(clients))])
+        self.graph = Graph(adjacency_of(spokes, len(clients) + 1), labels and [*labels, "server"])
+        self.name = "star around a server"
+
+    @property
+    def clients(self) -> int:
+        """The agents but a server."""
+        return self.graph.agents - self.has_server
+
+    @cached_property
+    def centre(self) -> tuple[int, int]:
+        """The root of a coordinator's tree, and the tree's height."""
+        root, height = (self.clients, 1) if self.has_server else centre_of(self.graph.adjacency)
+        return root, max(height, 1)
 
     def _spectrum(self) -> Spectrum:
         if self.is_plain:
@@ -96,6 +129,7 @@ class Network:
             max_degree=self._most_neighbours,
             given_direction=self._given_direction,
             could_be_undirected=self._could_be_undirected,
+            has_server=self.has_server,
         )
 
     @property
@@ -160,7 +194,7 @@ class Network:
             "agents_per_rank": [min(sizes), max(sizes)],
             "edges_between_ranks": crossing_edges(self.graph.adjacency, self.owners),
             "largest_degree": max(int(np.diff(arcs.indptr).max()), int(self._matched)),
-            "nodes": self.graph.labels,
+            "nodes": self.graph.labels and self.graph.labels[: self.clients],
         }
         if self._directed:
             facts["arcs"] = int(arcs.nnz)
@@ -192,6 +226,8 @@ def _graphs(
     if options.graph is None and own_weights:
         graphs = on_common_nodes([given.as_graph(options.directed) for given in own_weights])
         return "that of W", [*graphs], graphs[0].agents
+    if options.graph is None and options.server:
+        options = replace(options, graph="star")
     return graphs_of_a_period(options, ranks)
 
 

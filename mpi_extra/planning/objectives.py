@@ -20,15 +20,18 @@ from .problem import Problem, require_memory
 def custom_problem(group: Group, options: ProblemOptions, hosted: Indices, agents: int) -> Problem:
     make = group.together(lambda: _factory(options.problem))
     built = group.together(
-        lambda: {agent: _build(make, agent, agents) for agent in hosted.tolist()}
+        lambda: {agent: _build(make, agent, agents) for agent in hosted[hosted < agents].tolist()}
     )
     objectives = {agent: objective for agent, (objective, _) in built.items()}
     dims = group.by_agent({agent: objective.dim for agent, objective in objectives.items()})
     dim = group.on_root(lambda: _common_dimension(dims))
     group.together(lambda: require_memory(len(hosted), dim))
     inspections = [inspection for _, inspection in built.values()]
-    block = CustomBlock(objectives, max(i.smoothness for i in inspections), options.ridge)
-    block.precision = group.merged(max(i.precision for i in inspections), max)
+    smoothness = max((i.smoothness for i in inspections), default=0.0)
+    least_mu = group.merged(min((o.mu for o in objectives.values()), default=np.inf), min)
+    stand_in = {agents: _no_data(dim, least_mu)} if hosted[-1] == agents else {}
+    block = CustomBlock(objectives | stand_in, smoothness, options.ridge)
+    block.precision = group.merged(max((i.precision for i in inspections), default=DOUBLE), max)
     block.convex = None if group.merged(all(o.convex for o in objectives.values()), all) else False
     name = options.problem if isinstance(options.problem, str) else getattr(make, "__name__", "own")
     problem = Problem(block, {"source": name, "loss": "own objective", "dim": dim})
@@ -60,6 +63,11 @@ def custom_problem(group: Group, options: ProblemOptions, hosted: Indices, agent
             "the objective computes in float32, so F* and the gap are good to about 1e-7 of F."
         )
     return problem
+
+
+def _no_data(dim: int, mu: float) -> Objective:
+    """For a server. It has the others' mu, so as not to lower what the method is given."""
+    return Objective(lambda x: 0.0, np.zeros_like, dim=dim, L=mu, mu=mu, rows=0)
 
 
 def _signature(objective: Objective, points: list[Array]) -> list[float]:

@@ -1,7 +1,7 @@
 """The plan of a run. Rank 0 alone holds the graph; each rank gets its shards and its rows of W."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
@@ -16,6 +16,7 @@ from ..links.stack import link_layers
 from ..loop.setup import FirstStage, RankSetup
 from ..loop.starting_point import StartingPoint
 from ..methods.base import Constants, Method
+from ..methods.published import PublishedMethod
 from ..network.local import Spectrum
 from ..network.nodes import Nodes
 from ..options import (
@@ -38,7 +39,7 @@ from ..storage.summary import RunFacts
 from .combination import Combination
 from .hosted_problem import hosted_problem, measured_part, term_notes
 from .links import PERFECT, described, link_notes, slowdown
-from .method import MethodRequest
+from .method import MethodRequest, parameters_of
 from .metrics import Metrics
 from .network_cache import NetworkCache
 from .planned_network import PlannedNetwork
@@ -75,21 +76,25 @@ class Plan:
         batches = (layer.batch for layer in setup.oracle_layers if layer.batch)
         return {
             "method": self.request.name,
-            "parameters": asdict(setup.method),
+            "parameters": parameters_of(setup.method),
             "told": {"L": setup.constants.L, "mu": setup.constants.mu},
-            "agents": self.network.graph.agents,
+            "agents": self.network.clients,
             "ranks": self.group.size,
             "edges": self.network.edges,
             "L": problem.L,
             "mu": problem.mu,
             "sigma2": setup.constants.sigma2,
             "problem": problem.facts,
-            "network": self.network.facts(),
+            "network": self.network.facts() | self._tree_facts(),
             "links": ", ".join(described(link_layers(setup.link_options), setup.method)) or PERFECT,
             "oracle": ", ".join([*terms, *described(setup.oracle_layers, setup.method)]),
             "batch": next(batches, None),
             "preconditioner": None,
         }
+
+    def _tree_facts(self) -> Any:
+        c = self.setup.constants
+        return {} if c.root is None else {"tree": {"root": c.root, "height": c.height}}
 
     def fingerprints(self) -> dict[str, object]:
         found = self.problem.fingerprints | self.network.fingerprints()
@@ -120,15 +125,18 @@ def make_plan(
         group, lambda: networks.get(options.network, group.size, options.problem.data)
     )
     hosted, agents = network.own_part.hosted, network.spectrum.agents
+    clients = agents - network.spectrum.has_server
     link_options = options.parts.only(LinkOptions)
     factor = group.together(lambda: slowdown(link_options.slow, hosted, agents))
 
     nodes = cast(Nodes, None if group.rank else network.whole.nodes)
-    problem, start = _problem_and_start(group, options, hosted, agents, nodes)
+    problem, start = _problem_and_start(group, options, hosted, clients, nodes)
     _settle_constants(group, problem, start)
     combination = _combination(options.parts, request, network.spectrum, problem)
     group.on_root(lambda: _require_compatible(combination))
-    own_part = hosted_problem(group, problem, options.parts, request.method, hosted, agents)
+    own_part = hosted_problem(
+        group, problem, options.parts, request.method, hosted, network.spectrum
+    )
     gathers_iterates = group.broadcast(bool(options.metrics.agent_metrics))
     attackers = options.attack.attacking_agents
     measured = group.together(lambda: measured_part(own_part, attackers, gathers_iterates))
@@ -152,14 +160,24 @@ def make_plan(
         layer.prepare(group, own_part)
     layers = [*link_layers(link_options), *of_oracle]
 
+    root, height = None, 0
+    if request.method.uses_tree:
+        root, height = group.on_root(lambda: network.whole.centre)
+    if isinstance(request.method, PublishedMethod) and request.method.answers_at_root:
+        measured = measured._replace(root=root)
+
     def true_constants() -> Constants:
-        return _true_constants(
-            combination, problem, network.spectrum, start, layers, request.method
-        )
+        of_problem = _true_constants(combination, problem, network.spectrum, start)
+        constants = replace(of_problem, root=root, height=height)
+        for layer in layers:
+            constants = layer.constants(constants, request.method, combination.dim)
+        return constants
 
     method, constants = network.configure(request, true_constants, options.lazy.lazy)
     if method.solves_exactly:
         group.together(lambda: problem.block.solve(np.zeros(own_part.shape), 1.0))
+    if link_options.compress and measured.root is not None:
+        group.together(lambda: _require_all_clients(method, constants))
 
     true = true_constants()
     setup = RankSetup(
@@ -203,6 +221,16 @@ def _require_no_change_of_variables(options: PartOptions) -> None:
         )
 
 
+def _require_all_clients(method: Method[Any], constants: Constants) -> None:
+    from ..methods.coordinated import sampled_clients
+
+    if sampled_clients(method, constants) < constants.agents:
+        raise NotApplicableError(
+            "--compress cannot be combined with sampled clients: one that misses a difference "
+            "never regains the server's estimate. Leave out --compress or --set clients."
+        )
+
+
 def _require_compatible(combination: Combination) -> None:
     # Imported here, as in _warnings, so that only rank 0 pays for it.
     from .alternatives import require_compatible
@@ -211,30 +239,23 @@ def _require_compatible(combination: Combination) -> None:
 
 
 def _true_constants(
-    run: Combination,
-    problem: Problem,
-    spectrum: Spectrum,
-    start: Start,
-    layers: list[Layer],
-    method: Method[Any],
+    run: Combination, problem: Problem, spectrum: Spectrum, start: Start
 ) -> Constants:
-    """Before ``--set`` has changed any."""
-    constants = Constants(
+    """Before the layers or ``--set`` have changed any."""
+    return Constants(
         L=problem.L,
         mu=problem.mu,
         sigma2=spectrum.sigma2,
         lmin=spectrum.lmin,
         lmax=spectrum.lmax,
-        agents=spectrum.agents,
+        agents=spectrum.agents - spectrum.has_server,
+        server=spectrum.has_server,
         changing=spectrum.changing,
         directed=spectrum.directed,
         composite=run.is_composite,
         max_degree=spectrum.max_degree,
         common_start=start.is_common,
     )
-    for layer in layers:
-        constants = layer.constants(constants, method, run.dim)
-    return constants
 
 
 def _note_crowding(plan: Plan) -> None:
@@ -268,6 +289,7 @@ def _combination(
         given_direction=spectrum.given_direction,
         time_varying=spectrum.changing,
         could_be_undirected=spectrum.could_be_undirected,
+        has_server=spectrum.has_server,
         dim=problem.block.dim,
         convex=problem.block.convex,
         strongly_convex=problem.mu > 0 or request.sets("mu"),
@@ -296,7 +318,7 @@ def _notes(plan: Plan, layers: list[Layer]) -> list[str]:
 
 def _attack_notes(plan: Plan) -> list[str]:
     setup = plan.setup
-    if setup.measured.rows is None:
+    if setup.measured.problem.agents == setup.problem.clients:
         return []
     honest = setup.measured.problem.agents
     notes = [f"F, the mean and the measures are those of the {honest:,} honest agents."]
@@ -346,7 +368,7 @@ def _build_problem(
         problem = custom_problem(group, options, hosted, agents)
     else:
         with collector_paused():
-            problem = group.together(lambda: synthetic_problem(options, hosted))
+            problem = group.together(lambda: synthetic_problem(options, hosted, agents))
     if options.huber_delta != ProblemOptions.huber_delta and options.loss != "huber":
         problem.notes.append("--huber-delta has no effect without --loss huber.")
     return problem

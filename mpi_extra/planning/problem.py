@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from .. import limits
 from ..arrays import Indices
 from ..options import ProblemOptions
 from ..problems.base import Block, TargetScale
 from ..problems.custom import Objective
 from ..problems.held_out import HeldOut
-from ..problems.linear import linear_block
+from ..problems.linear import Shard, linear_block
 from ..problems.losses import LOSSES
 from ..storage.summary import ProblemFacts
 
@@ -50,12 +52,15 @@ def require_memory(hosted: int, dim: int, rows: int = 0) -> None:
     limits.require_memory(needed, f"{hosted:,} agents of dimension {dim:,} on one rank", _SMALLER)
 
 
-def synthetic_problem(options: ProblemOptions, hosted: Indices) -> Problem:
+def synthetic_problem(options: ProblemOptions, hosted: Indices, agents: int) -> Problem:
+    """Here and for other problems, a hosted agent whose number is `agents` is the server."""
     from ..problems.synthetic import paper_shards
 
     require_memory(len(hosted), options.dim, options.samples)
     as_classes = options.loss == "logistic"
     shards = paper_shards(hosted.tolist(), options.dim, options.samples, options.seed, as_classes)
+    if hosted[-1] == agents:
+        shards[-1] = Shard(np.zeros((0, options.dim)), np.zeros(0))
     block = linear_block(shards, LOSSES[options.loss](options.huber_delta), options.ridge)
     facts = ProblemFacts(source="synthetic", loss=options.loss, dim=block.dim)
     return Problem(block, facts | {"rows_per_agent": [options.samples] * 2})

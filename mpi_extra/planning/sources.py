@@ -11,7 +11,7 @@ from ..checks import is_list_of_shards
 from ..digests import is_frame
 from ..errors import InputError
 from ..file_names import has_placeholder
-from ..names import positions_by_name
+from ..names import is_numbering, positions_by_name
 from ..network.nodes import Nodes
 from ..options import DataOptions
 from ..problems.preparation import Source
@@ -66,6 +66,9 @@ class SourceReader:
             if sources[0].client is None:
                 return {0: sources[0]}, False
             holder = f"{data} holds"
+            if keyword == "test_data" and self._are_strangers(sources):
+                # Held-out rows are pooled, so they may be those of other users.
+                return dict(enumerate(sources)), True
         elif is_list_of_shards(data):
             sources = [
                 self._from_memory(f"{keyword}[{k}]", part, target) for k, part in enumerate(data)
@@ -81,6 +84,12 @@ class SourceReader:
                 f"{self.nodes.resizing(len(sources))}"
             )
         return {agent: sources[position] for agent, position in enumerate(order)}, True
+
+    def _are_strangers(self, sources: list[Source]) -> bool:
+        names = self.nodes.names or ()
+        is_named = bool(names) and not is_numbering(names)
+        has_other_names = is_named and {source.client for source in sources} != set(names)
+        return has_other_names or len(sources) not in (self.nodes.total, len(self.nodes.kept))
 
     def _one_in(self, path: str, target: str | None) -> Source:
         from ..readers.data import read_source

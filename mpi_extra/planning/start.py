@@ -44,7 +44,10 @@ def plan_start(
 
     whole = group.kept_on_root(read)
     everyone = group.gather(hosted)
-    rows = group.scatter(lambda rank: whole if len(whole) == 1 else whole[everyone[rank]])
+    # A server gets the start of agent 0.
+    rows = group.scatter(
+        lambda rank: whole if len(whole) == 1 else whole[everyone[rank] % len(whole)]
+    )
     fingerprint = None if group.rank else f"the start {digest_of(whole)[:12]}"
     is_common = group.on_root(lambda: bool((whole == whole[0]).all()))
     return Start(rows, fingerprint, tuple(notes), is_common)

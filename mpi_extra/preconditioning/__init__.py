@@ -3,9 +3,3 @@
 Each part is a generator that yields after every round or gradient, so that the loop can count,
 sample and stop as it does between a method's steps.
 """
-
-from collections.abc import Generator
-from typing import TypeAlias, TypeVar
-
-R = TypeVar("R")
-Steps: TypeAlias = Generator[None, None, R]

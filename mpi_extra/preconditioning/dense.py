@@ -6,12 +6,11 @@ from functools import partial
 import numpy as np
 
 from ..arrays import DOUBLE, Array
+from ..links.tree import Steps, Tree
 from ..oracles.hessian import HessianOperator
-from . import Steps
 from .request import Preconditioner, Request
 from .scaling import entry_scales, raised_to_given
 from .transform import Transform
-from .tree import Tree
 
 # The least fall of the condition number for which `auto` leaves a simpler T. A loss that flattens
 # ends on another Hessian than its bound, so its figures are less sure.

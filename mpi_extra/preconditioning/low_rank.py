@@ -5,12 +5,11 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
+from ..links.tree import Steps, Tree
 from ..oracles.hessian import HessianOperator
-from . import Steps
 from .request import Preconditioner, Request
 from .scaling import entry_scales, raised_to_given, steepest
 from .transform import Transform
-from .tree import Tree
 
 _PASSES = 3
 # The least falls of the condition number for which `auto` takes each part. That of the scales is a

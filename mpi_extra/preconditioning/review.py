@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..links.tree import Steps, Tree
 from ..oracles.hessian import HEADROOM, HessianOperator
-from . import Steps
 from .dense import curvatures, decomposed, dense_preconditioner, full_transform, own_hessians
 from .request import Preconditioner, Request
-from .tree import Tree
 
 # The least fall of the condition number that is worth starting the method again.
 _GAIN = 16.0

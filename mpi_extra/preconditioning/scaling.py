@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
+from ..links.tree import Steps
 from ..oracles.hessian import HessianOperator
-from . import Steps
 from .request import Request
 from .transform import Transform
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import DOUBLE, Array, Flags
 from ..errors import NotApplicableError
-from .rows import BatchIndices, Rows
+from .rows import BatchIndices, LinearRows, Rows
 
 
 class TargetScale(NamedTuple):
@@ -76,6 +76,10 @@ class Block(ABC):
         rows = cast(Rows, self.by_rows)
         batch = BatchIndices.first(np.where(chosen, rows.row_counts, 0))
         return rows.summed(rows.slopes(x, batch), batch) + rows.ridge * x, len(batch.rows)
+
+    def values_of(self, x: Array, chosen: Flags) -> Array:
+        """Each agent's f_i at its own row. Only those of the chosen agents need have a meaning."""
+        return cast(LinearRows, self.by_rows).values_of(x, chosen)
 
     def of_agents(self, chosen: Flags) -> "Block":
         """With the chosen agents alone, of whom there is at least one."""

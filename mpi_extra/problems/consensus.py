@@ -19,6 +19,9 @@ class ConsensusBlock(Block):
     def gradient_of(self, x: Array, chosen: Flags) -> tuple[Array, int]:
         return np.subtract(x, self._centres, out=np.zeros(x.shape), where=chosen[:, None]), 0
 
+    def values_of(self, x: Array, chosen: Flags) -> Array:
+        return np.asarray(np.square(x - self._centres, order="C").sum(axis=1) / 2)
+
     def total_value(self, point: Array) -> float:
         return float(np.sum((point - self._centres) ** 2)) / 2
 

@@ -104,6 +104,12 @@ class CustomBlock(Block):
             gradients[row] += self.vetted(gradient, (self.dim,), "gradient", agent, x[row])
         return gradients, int(self.row_counts @ chosen)
 
+    def values_of(self, x: Array, chosen: Flags) -> Array:
+        values: Array = self.ridge / 2 * np.square(x, order="C").sum(axis=1)
+        for row, (agent, objective) in compress(enumerate(self.objectives.items()), chosen):
+            values[row] += self.vetted(objective.value(x[row].copy()), (), "value", agent, x[row])
+        return values
+
     def of_agents(self, chosen: Flags) -> "CustomBlock":
         """There may be none."""
         part = copy.copy(self)

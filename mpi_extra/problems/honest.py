@@ -1,4 +1,4 @@
-"""The problem without the attackers, as the monitor and the reference solve see it."""
+"""The problem without the attackers and a server, as the monitor and the reference solve see it."""
 
 from typing import cast
 
@@ -20,11 +20,13 @@ def honest_part(problem: HostedProblem, is_honest: Flags, honest_agents: int) ->
     if isinstance(term, OwnTerm):
         term = OwnTerm(cast(CustomBlock, block))
     hosted = problem.hosted[is_honest]
-    return problem._replace(hosted=hosted, agents=honest_agents, block=block, term=term)
+    return problem._replace(
+        hosted=hosted, agents=honest_agents, block=block, term=term, has_server=False
+    )
 
 
 class _NoAgents(Block):
-    """On a rank that hosts only attackers."""
+    """On a rank that hosts no others."""
 
     by_rows = None
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..arrays import Indices
+from ..arrays import Flags, Indices
 from .base import Block
 from .held_out import HeldOut
 
@@ -21,6 +21,18 @@ class HostedProblem(NamedTuple):
     """Of all the f_i, whatever the method is given."""
     has_closed_form: bool
     """Whether local solves do."""
+    has_server: bool = False
+    """Whether the last agent is one. Its part of the block only stands in for it."""
+
+    @property
+    def clients(self) -> int:
+        """The agents but a server."""
+        return self.agents - self.has_server
+
+    @property
+    def holds_data(self) -> Flags:
+        """For each hosted agent."""
+        return self.hosted < self.clients
 
     @property
     def shape(self) -> tuple[int, int]:

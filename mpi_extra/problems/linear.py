@@ -87,7 +87,7 @@ class LinearBlock(Block):
 
     @cached_property
     def by_rows(self) -> Rows:
-        loss = self._loss.slope, self._loss.largest_curvature
+        loss = self._loss.value, self._loss.slope, self._loss.largest_curvature
         return LinearRows(self._layout, self._targets, *loss, 1, self.convexity)
 
     def solving_size(self) -> float:

@@ -109,7 +109,7 @@ class Encoding:
     def apply(self, source: Source) -> Shard:
         features = source.features
         if not len(source.targets):
-            return Shard(self._no_rows(), np.zeros(0))
+            return self.no_rows()
         if source.open_width:
             features.resize((features.shape[0], self.width + self.first_index))
             features = features[:, self.first_index :]
@@ -154,13 +154,13 @@ class Encoding:
         names += [f"{k}={value}" for k, values in self.categories.items() for value in values]
         return [*names, "intercept"] if self.intercept else names
 
-    def _no_rows(self) -> Matrix:
+    def no_rows(self) -> Shard:
         empty = np.zeros((0, self.dim - self.intercept))
         if not self.keep_sparse:
-            return empty
+            return Shard(empty, np.zeros(0))
         from scipy.sparse import csr_array
 
-        return csr_array(empty)
+        return Shard(csr_array(empty), np.zeros(0))
 
 
 def positions_among(cells: Any, known: Sequence[Any]) -> Indices:

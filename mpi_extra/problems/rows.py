@@ -61,15 +61,24 @@ class LinearRows(Rows):
         self,
         layout: Layout,
         targets: Array,
+        value: Callable[[Array, Array], Array],
         slope: Callable[[Array, Array], Array],
         curvature: float,
         classes: int,
         ridge: float,
     ) -> None:
-        """`slope` takes the rows' scores and their targets, as columns."""
+        """`value` and `slope` take the rows' scores and their targets, as columns."""
         self.row_counts, self.width, self.ridge = layout.row_counts, classes, ridge
         self._layout, self._products = layout, row_products(layout)
-        self._targets, self._slope, self._curvature = targets[:, None], slope, curvature
+        self._targets, self._curvature = targets[:, None], curvature
+        self._value, self._slope = value, slope
+
+    def values_of(self, x: Array, chosen: Flags) -> Array:
+        batch, agents = self._all.of_agents(chosen), np.arange(len(x))
+        losses = self._value(self._scores(x, batch), self._targets_of(batch)).ravel()
+        # In the order of the rows, so that an agent's sum rounds alike on any rank.
+        sums = np.bincount(batch.spread(agents), losses, len(x))
+        return np.asarray(sums + self.ridge / 2 * np.square(x, order="C").sum(axis=1))
 
     def slopes(self, x: Array, batch: BatchIndices) -> Array:
         return self._slope(self._scores(x, batch), self._targets_of(batch))

@@ -27,6 +27,10 @@ def _probabilities(scores: Array) -> Array:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
+def _row_losses(scores: Array, classes: Array) -> Array:
+    return softmax_losses(scores, classes[:, 0])
+
+
 def _row_slopes(scores: Array, classes: Array) -> Array:
     return np.asarray(_probabilities(scores) - (classes == np.arange(scores.shape[1])))
 
@@ -55,7 +59,8 @@ class SoftmaxBlock(Block):
     def by_rows(self) -> Rows:
         firsts, ends = np.array([(span.start, span.stop) for span in self._spans], np.intp).T.copy()
         layout = Layout(self._rows, firsts, ends - firsts)
-        return LinearRows(layout, self._targets, _row_slopes, 0.5, self._shape[0], self.convexity)
+        loss = _row_losses, _row_slopes, 0.5
+        return LinearRows(layout, self._targets, *loss, self._shape[0], self.convexity)
 
     def gradient(self, x: Array) -> Array:
         """Each agent has products of its own, so that it rounds alike on any rank."""

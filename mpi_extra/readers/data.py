@@ -22,9 +22,10 @@ from .arrays import (
     source_from_named_arrays,
     unused_arrays,
 )
-from .clients import is_cell_array, sources_from_cells, sources_from_leaf
+from .clients import is_cell_array, sources_from_cells
 from .columns import table_source
 from .content import as_utf8, parsing, read_bytes
+from .leaf import files_in, repeated, sources_from_leaf
 from .libsvm import looks_like_libsvm, read_libsvm
 from .matrix_market import read_matrix_market
 from .npz import read_npy
@@ -52,7 +53,9 @@ def read_source(path: Path, options: DataOptions) -> Source:
 
 
 def read_sources(path: Path, options: DataOptions) -> list[Source]:
-    """One, unless the file holds a shard for each agent."""
+    """One, unless the file or the folder holds a shard for each agent."""
+    if path.is_dir():
+        return _from_folder(path, options)
     notes: list[str] = []
     content = read_bytes(path)
     kind, chosen = binary_kind(content, path), options.data_format
@@ -73,6 +76,17 @@ def read_sources(path: Path, options: DataOptions) -> list[Source]:
         else:
             sources = [_parse(kind, content, path, options, notes)]
     sources[0].notes = notes + sources[0].notes
+    return sources
+
+
+def _from_folder(folder: Path, options: DataOptions) -> list[Source]:
+    sources = []
+    for file in files_in(folder):
+        sources += read_sources(file, options)
+        if sources[-1].client is None:
+            raise InputError(f"{file} is not in LEAF's layout, as the files of a folder must be.")
+    if twice := repeated([source.client for source in sources]):
+        raise InputError(f"several files of {folder} hold the users {listing(sorted(twice))}.")
     return sources
 
 

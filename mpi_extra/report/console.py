@@ -74,6 +74,9 @@ class Console:
         links = f"{network['arcs']:,} arcs" if "arcs" in network else f"{facts['edges']:,} edges"
         graph = f"{network['graph']}: {facts['agents']:,} agents, {links}"
         mixing = f"{network['weights']}, 1/(1 - sigma2) = {1 / (1 - facts['sigma2']):.2f}"
+        if tree := network.get("tree"):
+            root = "the server" if tree["root"] == facts["agents"] else f"agent {tree['root']}"
+            mixing = f"a tree of height {tree['height']} from {root}"
         self._line("graph", f"{graph}, {mixing}")
         if facts["links"] != PERFECT:
             self._line("links", facts["links"])

@@ -29,7 +29,7 @@ def measures_of(sample: Sample, rule: StoppingRule, plan: Plan) -> dict[str, flo
 def _further_costs(sample: Sample, plan: Plan) -> dict[str, float]:
     """A cost gets its column once it is not 0, unless it is known from the start to matter."""
     costs = {
-        name: sample.counts.reported(name, plan.setup.problem.agents) for name in FURTHER_COSTS
+        name: sample.counts.reported(name, plan.setup.problem.clients) for name in FURTHER_COSTS
     }
     is_shown = {name: cost != 0 for name, cost in costs.items()}
     is_shown["rows"], is_shown["broadcasts"] = plan.problem.has_rows, True

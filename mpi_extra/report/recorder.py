@@ -5,7 +5,7 @@ import platform
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from ..methods.base import Constants, Method
 from ..monitor.sample import Sample
 from ..options import JobOptions, Options, StopOptions
 from ..planning.ineffective import notes_at_end, notes_at_start
+from ..planning.method import parameters_of
 from ..planning.plan import Plan
 from ..reference.optimum import NOT_CONVEX, Reference
 from ..stopping.control import Controller
@@ -99,7 +100,7 @@ class RunRecorder:
         row = TraceRow(
             iteration=progress.iteration,
             rounds=sample.counts.rounds,
-            gradients=sample.counts.reported("gradients", self._plan.setup.problem.agents),
+            gradients=sample.counts.reported("gradients", self._plan.setup.problem.clients),
             messages=sample.counts.messages,
             bytes=sample.counts.bytes,
             seconds=progress.seconds,
@@ -164,7 +165,10 @@ class RunRecorder:
     ) -> None:
         facts = self._plan.facts
         before, facts["preconditioner"] = facts["preconditioner"], found
-        facts["parameters"], facts["told"] = asdict(method), {"L": constants.L, "mu": constants.mu}
+        facts["parameters"], facts["told"] = (
+            parameters_of(method),
+            {"L": constants.L, "mu": constants.mu},
+        )
         self._plan.setup = self._plan.setup._replace(method=method, constants=constants)
         if not before or before["renewals"] != found["renewals"]:
             self._console.agreed(found, facts)
@@ -185,7 +189,7 @@ class RunRecorder:
         not_reached = advice.why_not_reached()
         closing = [*warnings, not_reached] if not_reached else warnings
         stepping = row.seconds - (self.checkpoint.progress.seconds if self.checkpoint else 0)
-        agents = plan.setup.problem.agents
+        agents = plan.setup.problem.clients
         costs = {name: last.counts.reported(name, agents) for name in SUMMARY_COSTS}
         summary = {
             "format_version": FORMAT_VERSION,

@@ -80,7 +80,7 @@ class Checkpoint:
     code: str | None
     """The package's digest, unless the run has gone through several."""
     memory: dict[str, Stored]
-    """The arrays that a first stage, the link and the oracle remember."""
+    """The arrays that a first stage, the link, the oracle and a coordinator's tree remember."""
     user_code: UserCode
     format_version: int = FORMAT_VERSION
 
@@ -203,7 +203,7 @@ def _read(path: Path) -> Checkpoint | None:
         [TraceRow.of(row, header.get("measures", ())) for row in arrays["trace"]],
         arrays.get("minimiser"),
         header.get("code"),
-        {keeper: _under(keeper, arrays) for keeper in ("stage", "link", "oracle")},
+        {keeper: _under(keeper, arrays) for keeper in ("stage", "link", "oracle", "tree")},
         UserCode(**header["user_code"]) if "user_code" in header else UserCode("", {}, []),
         version,
     )

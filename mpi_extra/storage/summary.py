@@ -32,6 +32,12 @@ class ProblemFacts(TypedDict, total=False):
     test_rows: int
 
 
+class TreeFacts(TypedDict):
+    root: int
+    """A server has the number after the last agent's."""
+    height: int
+
+
 class NetworkFacts(TypedDict):
     graph: str
     weights: str
@@ -40,6 +46,8 @@ class NetworkFacts(TypedDict):
     largest_degree: int
     nodes: list[str] | None
     arcs: NotRequired[int]
+    tree: NotRequired[TreeFacts]
+    """That of a method with a coordinator."""
 
 
 class PreconditionerFacts(TypedDict):

@@ -123,6 +123,10 @@ def _content_digest(name: str) -> str:
             return str([(s.st_size, s.st_mtime_ns) for s in (Path(f).stat() for f in files)])
         if Path(name, SUMMARY).is_file():
             return "".join(_content_digest(f"{name}/{file}") for file in (SUMMARY, ITERATES))
+        if Path(name).is_dir():
+            return "".join(
+                _content_digest(str(file)) for file in sorted(Path(name).glob("*.json*"))
+            )
         path, _ = split_variable(name)
         if not path.is_file():
             return ""

@@ -2,22 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Flags
+from ...arrays import Array, Flags, Indices
 from ...errors import InputError
 from ...layers import Assumption
 from ...methods import is_built_in_class
 from ...methods.base import Constants, Method
 from ...options import LinkOptions
 from ...plugins import is_user_code
-from ...streams import Purpose
+from ...streams import CounterRng, Purpose
 from ..compressors import Compressor, Single, compressor_for
+from ..context import LinkContext
 from ..flow import Flow, Inbox, Message, OpenFlow
 from ..layer import LinkLayer
-from .encoding import EncodingLayer, EstimatingFlow, holds_scalars
+from .encoding import Codec, EncodingLayer, EstimatingFlow, holds_scalars
 
 
 def compression_layer(options: LinkOptions) -> LinkLayer:
@@ -63,12 +65,35 @@ class Compression(EncodingLayer):
         below = open_below(message._replace(widths=sizes, dtype=np.uint8))
         return _CompressedFlow(below, message, compressors, sizes)
 
+    def codec(self, context: LinkContext) -> Codec:
+        return _Codec(self._compressor, context.rng)
+
     def _compressor_of(self, message: Message, part: int) -> Compressor:
         if message.unbiased:
             if not self._compressor.has_unbiased_form:
                 raise InputError(f"the method needs unbiased compression, not {self._rule}.")
             return replace(self._compressor, unbiased=True)
         return Single() if holds_scalars(message, part) else self._compressor
+
+
+class _Codec(NamedTuple):
+    compressor: Compressor
+    rng: CounterRng
+
+    def encoded(self, x: Array, h: Array, senders: Indices, round_number: int) -> list[bytes]:
+        packed = np.zeros((len(x), self.compressor.size(x.shape[1])), np.uint8)
+        self.compressor.pack(x, h, packed, partial(_uniforms, self.rng, senders, round_number))
+        return [row.tobytes() for row in packed]
+
+    def add_decoded(
+        self, messages: list[bytes], h: Array, senders: Indices, round_number: int
+    ) -> None:
+        packed = np.array([np.frombuffer(message, np.uint8) for message in messages])
+        self.compressor.add_unpacked(packed, h, partial(_uniforms, self.rng, senders, round_number))
+
+
+def _uniforms(rng: CounterRng, ids: Indices, round_number: int, rows: int, width: int) -> Array:
+    return rng(Purpose.COMPRESSION, round_number, ids[:rows, None] * width + np.arange(width))
 
 
 class _CompressedFlow(EstimatingFlow):
@@ -110,11 +135,7 @@ class _CompressedFlow(EstimatingFlow):
 
     def _uniforms_to_pack(self, rows: int, width: int) -> Array:
         # The round is counted only once the message has been packed.
-        return self._uniforms(self._context.round + 1, rows, width)
+        return _uniforms(self._context.rng, self._routes.ids, self._context.round + 1, rows, width)
 
     def _uniforms_to_unpack(self, rows: int, width: int) -> Array:
-        return self._uniforms(self._context.round, rows, width)
-
-    def _uniforms(self, round_number: int, rows: int, width: int) -> Array:
-        entries = self._routes.ids[:rows, None] * width + np.arange(width)
-        return self._context.rng(Purpose.COMPRESSION, round_number, entries)
+        return _uniforms(self._context.rng, self._routes.ids, self._context.round, rows, width)

@@ -1,16 +1,29 @@
 """Compression of differences. Sender and receivers keep the same estimate h of a vector x, and
 only Q(x - h) travels. A method gets x + (W - I) h, which keeps the agents' mean exactly."""
 
+from typing import Protocol
+
 import numpy as np
 
-from ...arrays import aligned_zeros
+from ...arrays import Array, Indices, aligned_zeros
 from ...layers import Assumption
+from ..context import LinkContext
 from ..flow import Call, Flow, Inbox, Message
 from ..layer import LinkLayer, Stage
 from ..routes import RoundGraph
 
 _MOST_SCALARS = 4
 _NEEDS_EVERY_MESSAGE = "a neighbour that misses one difference never regains the sender's estimate"
+
+
+class Codec(Protocol):
+    """A compressor as a tree uses it, on a row for each of some senders."""
+
+    def encoded(self, x: Array, h: Array, senders: Indices, round_number: int) -> list[bytes]: ...
+
+    def add_decoded(
+        self, messages: list[bytes], h: Array, senders: Indices, round_number: int
+    ) -> None: ...
 
 
 class EncodingLayer(LinkLayer):
@@ -25,6 +38,9 @@ class EncodingLayer(LinkLayer):
 
     def memory(self, graph: RoundGraph, width: int) -> int:
         return 5 * len(graph.to_all.ids) * width
+
+    def codec(self, context: LinkContext) -> Codec:
+        raise NotImplementedError
 
 
 def holds_scalars(message: Message, part: int) -> bool:

@@ -2,21 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Indices
 from ...errors import InputError
 from ...methods.base import Constants, Method
 from ...options import LinkOptions
 from ...plugins import Plugin
 from ...problems.custom import array_fault
 from ...streams import Purpose
+from ..context import LinkContext
 from ..flow import Flow, Inbox, Message, OpenFlow
 from ..packets import PacketTransport, Row
-from .encoding import EncodingLayer, EstimatingFlow, holds_scalars
+from .encoding import Codec, EncodingLayer, EstimatingFlow, holds_scalars
 
 _PROBES = 8
 
@@ -85,6 +87,25 @@ class OwnCompression(EncodingLayer):
 
     def wrap(self, message: Message, open_below: OpenFlow) -> Flow:
         return _EncodedFlow(message, self._compressor)
+
+    def codec(self, context: LinkContext) -> Codec:
+        return _Codec(self._compressor, context)
+
+
+class _Codec(NamedTuple):
+    compressor: OwnCompressor
+    context: LinkContext
+
+    def encoded(self, x: Array, h: Array, senders: Indices, round_number: int) -> list[bytes]:
+        stream_of = partial(self.context.generator, Purpose.COMPRESSION, round_number)
+        pairs = zip(x - h, senders.tolist(), strict=True)
+        return [self.compressor.encode(change, stream_of(sender)) for change, sender in pairs]
+
+    def add_decoded(
+        self, messages: list[bytes], h: Array, senders: Indices, round_number: int
+    ) -> None:
+        for estimate, data in zip(h, messages, strict=True):
+            estimate += self.compressor.decode(data, len(estimate))
 
 
 class _Scalars:

@@ -32,13 +32,16 @@ class ChangeOfVariables(OracleLayer):
             original = transform.to_x(with_shape(x, shape, "agent.gradient"))
             return transform.pulled(below.gradient(original))
 
+        def value(z: Array) -> Array:
+            return below.value(transform.to_x(z))
+
         def prox(z: Array, step: float | Array) -> Array:
             # A nonsmooth term comes only with a diagonal T, which gives each entry its own step.
             return transform.to_z(below.prox(transform.to_x(z), step * transform.scales**2))
 
         in_z = _TransformedBlock(context.problem.block, transform)
         solve = partial(solved_by_descent, in_z, self._L, context.tally)
-        return below._replace(gradient=gradient, prox=prox, solve=solve)
+        return below._replace(gradient=gradient, value=value, prox=prox, solve=solve)
 
 
 class _TransformedBlock:

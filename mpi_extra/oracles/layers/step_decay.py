@@ -34,7 +34,10 @@ class StepDecay(OracleLayer):
         def gradient(x: Array, same_batch: bool = False) -> Array:
             return below.gradient(x, same_batch) * latest_factor()
 
+        def value(x: Array) -> Array:
+            return below.value(x) * latest_factor()
+
         def prox(x: Array, step: float | Array) -> Array:
             return below.prox(x, step * latest_factor())
 
-        return below._replace(gradient=gradient, prox=prox)
+        return below._replace(gradient=gradient, value=value, prox=prox)
