@@ -19,6 +19,7 @@ nav:
       - running.md
       - results.md
       - methods.md
+      - coordinator.md
       - networks.md
       - links.md
       - oracles.md

@@ -66,6 +66,13 @@ def clipped_gossip(found):
     assert clipped < 0.1 and min(others) > 0.7
 
 
+def scaffold(found):
+    gaps = found.table.pivot(index="method", columns="partition", values="final_gap")
+    assert gaps["sorted"].idxmin() == "SCAFFOLD"
+    assert gaps["sorted"]["FedAvg"] > 10 * gaps["sorted"]["SCAFFOLD"]
+    assert gaps["sorted"]["FedAvg"] > 10 * gaps["shuffle"]["FedAvg"]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
 def test_the_papers_finding_appears(script):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from independent import Regression
 
 from mpi_extra import InputError, solve
-from mpi_extra.methods import ALIASES, METHODS
+from mpi_extra.methods import ALIASES, COORDINATED, METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -66,7 +66,7 @@ def draw_run(rng):
         classes = 2 if loss == "logistic" else 3
         targets = targets.argsort().argsort() * classes // len(targets)
     required = {
-        "method": rng.choice([*METHODS, *ALIASES]),
+        "method": rng.choice([*METHODS, *ALIASES, *COORDINATED]),
         "data": (features, targets),
         "loss": loss,
         "agents": agents,

@@ -29,6 +29,7 @@ class CentralAgd(CoordinatedMethod[AcceleratedState]):
     restart: bool = True
     step_parameter: ClassVar[str] = "alpha"
     proximal: ClassVar[bool] = True
+    diverges_with: ClassVar[tuple[str, ...]] = ("rand-k",)
     tunable: ClassVar[SearchSpace] = {"alpha": SHORT_STEP}
 
     def configure(self, c: Constants) -> Self:

@@ -30,6 +30,7 @@ class CentralLbfgs(CoordinatedMethod[TrialState]):
 
     memory: int = 200
     tunable: ClassVar[SearchSpace] = {"memory": [5, 10, 20, 50, 200, 500]}
+    stalls_with: ClassVar[tuple[str, ...]] = ("top-k", "rand-k", "sign")
     needs_exact_gradients: ClassVar[bool] = True
     tolerates_step_decay: ClassVar[bool] = False
     departure: ClassVar[str] = "its line search is our own"

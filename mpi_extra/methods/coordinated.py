@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Protocol, Self
 
 from ..arrays import Array, Flags
 from ..errors import InputError
-from .base import Agent, Constants, Method, State
-from .published import FORMULA, PublishedMethod
+from .base import AUTO, Agent, Constants, Method, State
+from .published import FORMULA, POSITIVE, PublishedMethod
 
 
 class TreeAgent(Agent, Protocol):
@@ -38,7 +38,9 @@ class FederatedMethod(CoordinatedMethod[State]):
 
     clients: int = field(default=0, kw_only=True, metadata={FORMULA: "all"})
     local_steps: int = field(default=10, kw_only=True)
-    server_step: float = field(default=1.0, kw_only=True)
+    server_step: float = field(
+        default=AUTO, kw_only=True, metadata={FORMULA: "delta^2", POSITIVE: True}
+    )
     answers_at_root: ClassVar[bool] = True
     randomized: ClassVar[bool] = True
 
@@ -47,7 +49,7 @@ class FederatedMethod(CoordinatedMethod[State]):
             raise InputError(f"clients = {self.clients}, but there are only {c.agents} agents.")
         if self.local_steps < 1:
             raise InputError("local_steps must be 1 or more.")
-        return replace(self, clients=self.clients or c.agents)
+        return replace(self, clients=self.clients or c.agents).filled(server_step=c.delta**2)
 
     def local_iterations(self) -> int:
         return 1

@@ -22,7 +22,7 @@ class Fedavg(FederatedMethod[FedavgState], WithOptimizer[FedavgState]):
     """Each of the sampled `clients` starts from y = x, and takes `local_steps` of
     y+ = y - alpha (g(y) + proximal (y - x)). Then x+ = x + server_step mean(y - x)."""
 
-    alpha: float = derived("delta (1 - momentum)/(L + proximal); 0.001 for adam")
+    alpha: float = derived("(1 - momentum)/(L + proximal); 0.001 for adam")
     # FedProx's own name. On the class it is 0, which says that the method calls no prox.
     proximal: float = 0.0  # type: ignore[misc,assignment]
     step_parameter: ClassVar[str] = "alpha"
@@ -30,15 +30,15 @@ class Fedavg(FederatedMethod[FedavgState], WithOptimizer[FedavgState]):
 
     def configure(self, c: Constants) -> Self:
         self.require_sound_optimizer()
-        step = c.delta * (1 - self.momentum) / (c.L + self.proximal)
+        step = (1 - self.momentum) / (c.L + self.proximal)
         return self.with_clients(c).filled(alpha=ADAM_STEP if self.is_adam else step)
 
+    def has_client_drift(self, c: Constants) -> bool:
+        return not c.decaying and (self.local_steps > 1 or self.clients < c.agents)
+
     def notes(self, c: Constants) -> list[str]:
-        is_exact = self.local_steps == 1 and self.clients == c.agents
-        biased = (
-            "fedavg stops short of the optimum where the clients' data differ; scaffold does not."
-        )
-        return [*super().notes(c), *([] if is_exact or c.decaying else [biased])]
+        biased = "where the clients' data differ, fedavg stops short of the optimum; try scaffold."
+        return [*super().notes(c), *([biased] if self.has_client_drift(c) else [])]
 
     def start(self, agent: Agent) -> FedavgState:
         x = agent.x0()

@@ -61,6 +61,10 @@ class PublishedMethod(Method[State]):
         """Those that mean nothing beside its other parameters, and that a run does not show."""
         return ()
 
+    def has_client_drift(self, c: Constants) -> bool:
+        """Whether it would stop short of the optimum even with exact gradients."""
+        return False
+
     def has_unit_steps(self) -> bool:
         """Whether no step takes more than one round."""
         return type(self).next_rounds is Method.next_rounds

@@ -26,12 +26,14 @@ class Scaffold(FederatedMethod[ScaffoldState]):
     y+ = y - alpha (g(y) - c_i + c), and sets c_i+ = c_i - c + (x - y)/(local_steps alpha).
     Then x+ = x + server_step mean(y - x), and c stays the mean of all the c_i."""
 
-    alpha: float = derived("delta/L, or less for few clients")
+    alpha: float = derived("max(clients/agents, 1/local_steps)/L")
     step_parameter: ClassVar[str] = "alpha"
     tunable: ClassVar[SearchSpace] = {"alpha": (0.01, 4, "default"), "local_steps": (1, 100)}
 
     def configure(self, c: Constants) -> Self:
-        return self.with_clients(c).filled(alpha=c.delta / c.L)
+        method = self.with_clients(c)
+        # Between a client's turns its control variate goes stale, which long steps amplify.
+        return method.filled(alpha=max(method.clients / c.agents, 1 / self.local_steps) / c.L)
 
     def start(self, agent: Agent) -> ScaffoldState:
         return ScaffoldState(agent.x0(), c=agent.zeros(), control=agent.zeros())

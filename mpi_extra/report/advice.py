@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from ..loop.ending import Ending
 from ..methods import without_alias
+from ..methods.published import PublishedMethod
 from ..options import StopOptions
 from ..planning.alternatives import weakness_and_remedy
 from ..planning.compatibility import known_weakness, works
@@ -132,6 +133,8 @@ class Advice:
     def _at_noise_floor(self) -> bool:
         method, constants = self.plan.setup.method, self.plan.setup.constants
         if self.ending.status != "budget" or known_weakness(self.plan.combination):
+            return False
+        if isinstance(method, PublishedMethod) and method.has_client_drift(constants):
             return False
         has_constant_step = not (constants.decaying or method.has_diminishing_step())
         estimator = self.plan.combination.oracle_options.estimator or "sgd"

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 from ..errors import InputError
-from ..methods import FOR_PERFECT_LINKS
+from ..methods import COORDINATED, FOR_PERFECT_LINKS
 from ..options import MethodOptions
 from ..report.console import say
 from ..report.criterion import Criterion
@@ -62,8 +62,9 @@ ENTRANTS: dict[str, Choice] = {
     for name in METHODS
     for suffix, rule in (("", None), (" + auto", "auto"))
 }
+ENTRANTS |= {name: {"method": name} for name in COORDINATED}
 # A preconditioned round is dear, so only the three that gain most from it are tuned with it.
-TUNED_ENTRANTS = (*METHODS, "restarted-pd + auto", "admm + auto", "proxskip + auto")
+TUNED_ENTRANTS = (*METHODS, "restarted-pd + auto", "admm + auto", "proxskip + auto", *COORDINATED)
 
 
 def tuned_name(setting: str) -> str:

@@ -1,10 +1,11 @@
 """The leaderboard's page, from finished cells."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from ..methods import COORDINATED
 from ..report.cases import Case
 from ..report.console import byte_size
 from ..report.outcomes import Outcome
@@ -49,6 +50,12 @@ _UNTUNED = """## Defaults alone
 
 These tables are untuned. As the tables above show, tuning can change the order.
 """
+_COORDINATED = """## With a coordinator
+
+These methods are not decentralized. They send along a [spanning tree](coordinator.md) of the same
+graph, and every hop and every message that builds the tree is counted. They need a root that never
+fails, and links that all work. Every agent takes part in each iteration of `fedavg` and `scaffold`.
+"""
 _SOURCES = """## Sources
 
 The cancer and diabetes data ship with scikit-learn, and their networks with networkx. The other
@@ -72,17 +79,26 @@ def write_leaderboard(cases: Mapping[str, Case], trials: int, out: Path, kind: s
         _TUNED.format(trials=trials),
         f"![Relative gap of the main methods against rounds](leaderboard.{kind})\n",
     ]
-    for name, case in cases.items():
-        if tuned := cases.get(tuned_name(name)):
-            title = f"The paper's problem on {name}" if name == str(HEADLINE) else name
-            page.append(f"### {title[0].upper()}{title[1:]}\n\n{_tuned_table(case, tuned)}")
-    page.append(_UNTUNED)
-    for title, names in settings_by_table().items():
-        if found := [cases[name] for name in names if name in cases]:
-            page.append(f"### {title}\n\n{_untuned_table(found)}")
+    page += [*_tuned_sections(cases, False), _UNTUNED, *_untuned_sections(cases, False)]
+    page += [_COORDINATED, *_tuned_sections(cases, True), *_untuned_sections(cases, True)]
     write_text(out / "leaderboard.md", "\n".join([*page, _SOURCES]))
     figure = headline_figure(cases[str(HEADLINE)], cases[tuned_name(str(HEADLINE))])
     save_figure(figure, out / f"leaderboard.{kind}")
+
+
+def _tuned_sections(cases: Mapping[str, Case], coordinated: bool) -> Iterator[str]:
+    for name, case in cases.items():
+        if tuned := cases.get(tuned_name(name)):
+            title = f"The paper's problem on {name}" if name == str(HEADLINE) else name
+            table = _tuned_table(case, tuned, _ranked([tuned], coordinated))
+            yield f"### {title[0].upper()}{title[1:]}\n\n{table}"
+
+
+def _untuned_sections(cases: Mapping[str, Case], coordinated: bool) -> Iterator[str]:
+    for title, names in settings_by_table().items():
+        if found := [cases[name] for name in names if name in cases]:
+            heading = f"{title}, untuned" if coordinated else title
+            yield f"### {heading}\n\n{_untuned_table(found, _ranked(found, coordinated))}"
 
 
 def _constants_table() -> str:
@@ -93,30 +109,31 @@ def _constants_table() -> str:
     return markdown(["Constants given", "Methods"], rows)
 
 
-def _tuned_table(defaults: Case, tuned: Case) -> str:
+def _tuned_table(defaults: Case, tuned: Case, names: list[str]) -> str:
     rows = []
-    for name in _ranked([tuned]):
+    for name in names:
         (before,), (after,) = defaults.outcomes[name], tuned.outcomes[name]
         choice = tuned.tunings[name].choice if after.result else ""
         rows.append([name, _shown(before), _shown(after), _work(after), choice])
     return markdown(["Method", "Defaults", "Tuned alike", "Work", "Chosen"], rows)
 
 
-def _untuned_table(cases: Sequence[Case]) -> str:
+def _untuned_table(cases: Sequence[Case], names: list[str]) -> str:
     alike = len({case.setting.split(", ")[1] for case in cases}) == 1
     header = ["Method", *(c.setting.split(", ")[0] if alike else c.setting for c in cases)]
-    rows = [[name, *(_shown(c.outcomes[name][0]) for c in cases)] for name in _ranked(cases)]
+    rows = [[name, *(_shown(c.outcomes[name][0]) for c in cases)] for name in names]
     return markdown(header, rows)
 
 
-def _ranked(cases: Sequence[Case]) -> list[str]:
+def _ranked(cases: Sequence[Case], coordinated: bool) -> list[str]:
     def standing(name: str) -> tuple[float, ...]:
         outcomes = [case.outcomes[name][0] for case in cases]
         reached = [cost["rounds"] for o in outcomes if (cost := o.cost_to(TOLERANCE))]
         closeness = sum(np.log(max(o.final_gap, 1e-16)) for o in outcomes)
         return -len(reached), np.log(reached).sum(), closeness
 
-    return sorted(cases[0].outcomes, key=standing)
+    names = (name for name in cases[0].outcomes if (name in COORDINATED) == coordinated)
+    return sorted(names, key=standing)
 
 
 def _shown(outcome: Outcome) -> str:

@@ -123,7 +123,7 @@ def _content_digest(name: str) -> str:
             return str([(s.st_size, s.st_mtime_ns) for s in (Path(f).stat() for f in files)])
         if Path(name, SUMMARY).is_file():
             return "".join(_content_digest(f"{name}/{file}") for file in (SUMMARY, ITERATES))
-        if Path(name).is_dir():
+        if name and Path(name).is_dir():
             return "".join(
                 _content_digest(str(file)) for file in sorted(Path(name).glob("*.json*"))
             )

@@ -231,13 +231,13 @@ class Sweep:
         """All the methods have the same number, which the graph of any of them may fix."""
         owns = (variant.own_options() for variant in self._variants.values())
         each = [replace(options, **own) for own in owns if "agents" not in own] or [options]
-        fixed = {self._network(o).graph.agents for o in each if not takes_any_size(o)}
+        fixed = {self._network(o).clients for o in each if not takes_any_size(o)}
         if len(fixed) > 1:
             raise InputError(
                 f"the methods' graphs have {listing(sorted(fixed))} nodes, so they would solve "
                 "different problems. To compare such graphs, list them in --graphs."
             )
-        return fixed.pop() if fixed else self._network(each[0]).graph.agents
+        return fixed.pop() if fixed else self._network(each[0]).clients
 
     def _seeds_of(self, variant: Variant, options: Options, place: str) -> list[int]:
         self._network(options)
@@ -271,6 +271,8 @@ class Sweep:
         if len(labels) == 1 and level.label in ("default", "graph 1"):
             if level.value is not None:
                 return None, self._network(options).name
+            if options.server:
+                return None, "a server"
             return None, "default graph" if takes_any_size(options) else "the graph of W"
         label, names = str(level.label), [Path(other).name for other in labels]
         is_file = level.label is level.value and names.count(Path(label).name) == 1

@@ -6,7 +6,7 @@ Usage, after `source scripts/env.sh`: python scripts/manual/compatibility.py
 from itertools import combinations
 from pathlib import Path
 
-from mpi_extra.methods import METHODS
+from mpi_extra.methods import COORDINATED, METHODS
 from mpi_extra.planning.combination import Combination
 from mpi_extra.planning.compatibility import conflict_in
 from mpi_extra.planning.features import FEATURES, features_of
@@ -58,7 +58,8 @@ def conflicts_among_features() -> dict[str, list[str]]:
 
 
 def page() -> str:
-    of_methods = table(["Method", "It refuses", "It warns of"], list(map(method_row, METHODS)))
+    by_method = [method_row(name) for name in (*METHODS, *COORDINATED)]
+    of_methods = table(["Method", "It refuses", "It warns of"], by_method)
     rows = [[feature, ", ".join(others)] for feature, others in conflicts_among_features().items()]
     return (
         f"{INTRODUCTION}\n{of_methods}\n## Features\n\n"

@@ -19,14 +19,14 @@ from link_cases import CASES
 
 from mpi_extra import load
 from mpi_extra.declaration import flag
-from mpi_extra.methods import METHODS
+from mpi_extra.methods import COORDINATED, METHODS
 
 RANKS, STEPS, MOST_KILLS_OF_A_RUN = 3, 2800, 25
 ASYNCHRONOUS = [
     {"method": "asy-sonata", "asynchronous": True, "graph": "complete"},
     {"method": "asy-sonata", "asynchronous": True, "graph": "complete", "drop": 0.2, "slow": "1:3"},
 ]
-EVERY_CASE = [*CASES, *ASYNCHRONOUS, *({"method": name} for name in METHODS)]
+EVERY_CASE = [*CASES, *ASYNCHRONOUS, *({"method": name} for name in (*METHODS, *COORDINATED))]
 
 
 def command(case: dict, out: Path) -> list[object]:

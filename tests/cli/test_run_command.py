@@ -60,7 +60,7 @@ def test_a_budget_turns_the_tolerance_off_unless_one_is_given():
         ("--method extar", "Did you mean 'extra'"),
         ("--method gone.py:Name", "gone.py: no such file"),
         ("--data gone.csv", "gone.csv: no such file"),
-        ("--data .", "Is a directory"),
+        ("--data .", "is a folder with no JSON file"),
         ("--graph gone.txt", "gone.txt: no such file"),
         ("--graph rign", "Did you mean 'ring'"),
         ("--graph er:2", "probability"),

@@ -94,6 +94,13 @@ LINKS = {
         *({"compress": rule, "method": "choco"} for rule in ("qsgd:5", "top:20%")),
     ],
     "distorted": [{"noise": 0.1}, {"channel": f"{TALKING}:fading", "attackers": "1"}],
+    "coordinated": [
+        *({"method": name} for name in ("central-lbfgs", "central-agd", "central-sgd")),
+        *({"method": name, "parameters": {"clients": 2}} for name in ("fedavg", "scaffold")),
+        {"method": "scaffold", "parameters": {"clients": 2}, "server": True, "agents": 4},
+        {"method": "central-lbfgs", "compress": "quantize:12"},
+        {"method": "fedavg", "compress": f"{TALKING}:Threshold"},
+    ],
     "one-peer": [{"graph": "one-peer-exponential", "method": "dsgd"}],
     "directed": [{"directed": True, "method": "push-pull"}],
     "asynchronous": [{"asynchronous": True, "method": "asy-sonata", "slow": "1:5", "drop": 0.1}],

@@ -13,6 +13,7 @@ from mpi4py import MPI
 from mpi_extra import InputError, compare, load, solve
 from talking import Halves, Selective, Threshold, fading, two_in_three
 
+ROWS = np.random.default_rng(0).normal(size=(30, 4)), np.arange(30)
 CASES = [
     {"method": Selective()},
     {"method": Selective(True), "drop": 0.2, "delay": 2},
@@ -29,6 +30,15 @@ CASES = [
     {"attackers": [0, 1, 2], "l1": 0.01, "agent_metrics": {"first": lambda x: x[0, 0] + x[-1, 1]}},
     {"attackers": [0, 1, 2], "problem": plugins.make, "dim": 500},
     {"problem": "consensus", "method": "gossip", "mu": None, "graph": "one-peer-exponential"},
+    {"method": "central-lbfgs", "loss": "logistic", "graph": "star", "compress": "qsgd:99"},
+    {"method": "central-lbfgs", "graph": "ring", "precondition": "full", "x0": "random"},
+    {"method": "central-agd", "graph": "ring", "l1": 0.01, "compress": Threshold},
+    {"method": "central-sgd", "graph": "ring", "parameters": {"optimizer": "adam"}},
+    {"method": "scaffold", "graph": "ring", "parameters": {"clients": 2}, "batch": 3},
+    {"method": "fedavg", "server": True, "parameters": {"clients": 2, "momentum": 0.5}},
+    {"method": "fedavg", "server": True, "agents": 3, "problem": plugins.make, "dim": 500},
+    {"method": "scaffold", "server": True, "agents": 3, "compress": "random:5"},
+    {"method": "central-lbfgs", "server": True, "agents": 3, "dim": 500, "data": ROWS},
 ]
 world = MPI.COMM_WORLD
 for number, case in enumerate(CASES):

@@ -42,7 +42,7 @@ def test_a_sweep_shows_cells_done_and_time_left(cli):
         ("run --method restarted", "restarted-pd"),
         ("run --method newton", None),
         ("run --method sgd", "dsgd"),
-        ("run --method fedavg", None),
+        ("run --method lamb", None),
         ("run --graph rign", "ring"),
         ("run --graph geometic:0.3", "geometric:D"),
         ("run --graph file", None),
