@@ -49,7 +49,7 @@ plugins:
         python:
           options:
             extensions: [scripts/manual/signatures.py]
-            filters: ["!^_", "!^(on_all_ranks|shows_rows|is_consensus|lacks_optimum)$"]
+            filters: ["!^_", "!^(on_all_ranks|shows_rows|shows_epochs|maker|is_consensus|lacks_optimum)$"]
             heading_level: 3
             inherited_members: true
             members_order: source

@@ -90,6 +90,8 @@ def slot_of(name: str) -> int:
 COSTS: dict[str, Cost] = {
     name: Counters.__annotations__[name].__metadata__[0] for name in Counters._fields
 }
+DERIVED_COSTS = {"epochs": "epochs", "simulated_seconds": "simulated seconds"}
+"""With their titles. They are no whole counts, and a run that lacks one does not know it."""
 COMMON = slice(sum(cost.scope is Scope.COMMON for cost in COSTS.values()))
 SUMMED = slice(COMMON.stop, None)
 ROUNDS, GRADIENTS, SOLVES, ROWS = map(slot_of, ("rounds", "gradients", "solves", "rows"))

@@ -17,8 +17,9 @@ from .kernels import release_arrays
 from .loop.loop import Loop
 from .monitor.sample import Sample
 from .options import JobOptions, Options, StopOptions
-from .planning.columns import require_column
+from .planning.columns import require_column, require_no_clash
 from .planning.network_cache import NetworkCache
+from .planning.oracles import with_epochs_as_gradients
 from .planning.plan import Plan, PlanOptions, make_plan
 from .plugins import Plugin, is_user_code
 from .ranks.group import Group
@@ -61,12 +62,14 @@ def run(
             recorder = group.kept_on_root(lambda: _recorder(options, plan, loop, cleanup))
             stored = loop.checkpointer.resume(None if group.rank else recorder.checkpoint)
         cleanup.enter_context(loop.monitor.opened())
-        origin, start = loop.initial_samples()
+        origin, start = loop.initial_samples(_needs_gradient(options))
         reference = _reference(plan, stored)
         rule = _stopping_rule(options, plan, reference, origin, start)
         rule.give_up = study.give_up
         loop.monitor.measure_gradient(rule.needs_gradient_norm)
-        rule.gradient_step = loop.monitor.squared_gradient_step(loop.running.starting_point.given())
+        if not rule.is_model:
+            given = loop.running.starting_point.given
+            rule.gradient_step = loop.monitor.squared_gradient_step(given())
         with group.patiently():
             controller = group.kept_on_root(lambda: recorder.begin(rule, reference, deadline))
         with catching(signal.SIGINT, signal.SIGTERM):
@@ -78,6 +81,7 @@ def run(
         with group.patiently():
             result = group.on_root(lambda: recorder.finish(ending, started))
     result.is_root, result.iterates = group.rank == 0, ending.gathered.iterates
+    result.maker = options.model
     return result
 
 
@@ -90,13 +94,20 @@ def set_up(
     cleanup.enter_context(catching(*TIME_WARNING))
     if condition := options.condition:
         group.on_root(lambda: require_column("--until", condition.column, options))
+    if options.epochs is not None:
+        group.on_root(lambda: require_no_clash(options))
+    if options.model is not None:
+        from .planning.model import one_thread, require_torch
+
+        group.together(require_torch)
+        cleanup.enter_context(one_thread())
     parts = PlanOptions._make(map(options.only, PlanOptions.__annotations__.values()))
     plan = make_plan(group, parts, study.networks or NetworkCache(), study.shared_reference)
     # glibc returns large freed arrays to the system, and each step would fault them in again.
     # It stops doing so for sizes up to that of the largest block freed so far, at most 32 MiB.
     np.empty(31 * 2**20, dtype=np.uint8)
-    stop = options.only(StopOptions)
-    if stop.monitor_every is None and plan.setup.method.uses_tree:
+    stop = group.together(lambda: with_epochs_as_gradients(parts.stop, plan.setup.epoch))
+    if stop.monitor_every is None and plan.setup.method.uses_tree and options.model is None:
         # Its iterations are few, and each is many rounds.
         stop = replace(stop, monitor_every="fine")
     loop = group.together(lambda: Loop(group, plan.setup, stop))
@@ -104,6 +115,11 @@ def set_up(
     cleanup.callback(release_arrays)
     loop.start(_watch_user_code(plan, options))
     return plan, loop
+
+
+def _needs_gradient(options: Options) -> bool:
+    until = options.condition
+    return options.tolerance is not None or bool(until and until.column == "gradient_norm")
 
 
 def _watch_user_code(plan: Plan, options: Options) -> UserCodeWatch:
@@ -155,4 +171,6 @@ def _stopping_rule(
         surely_convex=plan.problem.block.convex is True,
         until=options.condition,
         own_term=plan.problem.has_own_term,
+        epochs=options.epochs,
+        is_model=plan.problem.block.is_model,
     )

@@ -22,6 +22,8 @@ from .problems.partition import RULES as PARTITIONS
 from .problems.partition import checked_rule
 from .problems.sets import SPECS as SETS
 from .problems.sets import set_of
+from .schedules import RULES as SCHEDULES
+from .schedules import parsed_schedule
 
 FREE, FILE, CODE, RULE, JOB = Role.FREE, Role.FILE, Role.CODE, Role.RULE, Role.JOB
 DEFAULT_ROUNDS = 20_000
@@ -111,6 +113,21 @@ def _participation(name: str, value: Any) -> Any:
     return float(value)
 
 
+def _loss(name: str, value: Any) -> Any:
+    is_own = callable(value) or (isinstance(value, str) and is_user_code(value))
+    return value if is_own else one_of(LOSS_NAMES).check(name, value)
+
+
+def _schedule(name: str, value: Any) -> Any:
+    if isinstance(value, str) and value == "none":
+        return None
+    if not callable(value) and not (
+        isinstance(value, str) and value.partition(":")[0].endswith(".py")
+    ):
+        parsed_schedule(name, checks.NAME.check(name, value))
+    return value
+
+
 def _channel(name: str, value: Any) -> Any:
     if isinstance(value, str) and value == "none":
         return None
@@ -194,6 +211,7 @@ AGENT_NUMBERS = Kind(_agent_numbers, "AGENTS")
 _PROBABILITY = Kind(_probability, "P", checks.number)
 _COLUMN = checks.instance_of(str | int, "COLUMN", "a column's name or index")
 _BATCH = SIZE._replace(check=lambda name, v: v if v == "full" else SIZE.check(name, v))
+_LOSS = one_of(LOSS_NAMES)._replace(check=_loss, choices=[*LOSS_NAMES, "or with --model FILE.py:f"])
 _SAMPLING = ".sampling:Sampling"
 _INTERVAL = COUNT._replace(check=lambda name, v: v if v == "fine" else COUNT.check(name, v))
 
@@ -384,6 +402,9 @@ class OracleOptions(OptionGroup):
         "divide the k-th step by 1 + k/X",
         layer=".step_decay:StepDecay",
     )
+    schedule: Any = option(
+        None, Kind(_schedule, "RULE", choices=SCHEDULES), "a changing multiple of the step", RULE
+    )
 
     @property
     def nonsmooth_terms(self) -> list[str]:
@@ -398,7 +419,10 @@ class PartOptions(LinkOptions, OracleOptions, PreconditionOption):
 
 class LossOptions(OptionGroup):
     section = "problem"
-    loss: str = option("least-squares", one_of(LOSS_NAMES), "")
+    loss: Any = option("least-squares", _LOSS, "", RULE)
+    model: Any = option(
+        None, checked_in_use("FILE.py:make"), "train the torch.nn.Module that make() gives", CODE
+    )
     huber_delta: float = option(1.0, POSITIVE, "where the Huber loss turns linear")
 
 
@@ -440,7 +464,10 @@ class ProblemOptions(DataOptions, SeedOption):
     dim: int = option(500, SIZE, "unknowns of the paper's problem")
     samples: int = option(10, SIZE, "its rows per agent")
     mu: float | None = option(
-        None, checks.NOT_NEGATIVE, "each agent's ridge", unset=f"{DEFAULT_MU}; 0 with --problem"
+        None,
+        checks.NOT_NEGATIVE,
+        "each agent's ridge",
+        unset=f"{DEFAULT_MU}; 0 with --problem or --model",
     )
 
     @property
@@ -449,18 +476,19 @@ class ProblemOptions(DataOptions, SeedOption):
 
     @property
     def ridge(self) -> float:
-        """A user's own objective gets no ridge term unless one is asked for."""
+        """A user's own objective or model gets no ridge term unless one is asked for."""
         if self.mu is not None:
             return self.mu
-        return DEFAULT_MU if self.problem is None else 0.0
+        return DEFAULT_MU if self.problem is None and self.model is None else 0.0
 
 
 class StopOptions(OptionGroup):
     section = "stopping"
     rounds: int | None = option(
-        None, COUNT, "budget of rounds", FREE, f"{DEFAULT_ROUNDS} unless --gradients"
+        None, COUNT, "budget of rounds", FREE, f"{DEFAULT_ROUNDS} unless another budget"
     )
     gradients: int | None = option(None, COUNT, "budget of gradients per agent", FREE)
+    epochs: float | None = option(None, POSITIVE, "budget of passes over the rows", FREE)
     tol: float | None = option(
         None,
         checks.NOT_NEGATIVE._replace(check=_tolerance),
@@ -480,12 +508,16 @@ class StopOptions(OptionGroup):
     )
 
     @property
+    def has_budget(self) -> bool:
+        return any(given is not None for given in (self.rounds, self.gradients, self.epochs))
+
+    @property
     def round_budget(self) -> int | None:
-        return DEFAULT_ROUNDS if self.rounds is None and self.gradients is None else self.rounds
+        return self.rounds if self.has_budget else DEFAULT_ROUNDS
 
     @property
     def tolerance(self) -> float | None:
-        if all(given is None for given in (self.tol, self.rounds, self.gradients, self.until)):
+        if self.tol is None and self.until is None and not self.has_budget:
             return DEFAULT_TOLERANCE
         return self.tol or None
 
@@ -536,9 +568,16 @@ class Options(
         return own and self.tol is None and self.tolerance is not None
 
     def checked(self) -> Self:
+        if self.model is not None and isinstance(self.x0, str) and self.x0 == "zeros":
+            raise InputError(
+                "0 is a saddle of most models, so give --x0 as numbers if you mean it."
+            )
         checked = super().checked()
+        if checked.model is not None and checked.tol is None:
+            checked = replace(checked, tol=0.0)
         checked._check_combinations()
-        is_stochastic = checked.estimator or estimator_implied_by(checked.method)
+        estimator = checked.estimator or estimator_implied_by(checked.method)
+        is_stochastic = estimator is not None or checked.model is not None
         if checked.batch == "full" and not is_stochastic:
             checked = replace(checked, batch=None)
         limits.require_within(checked.agents or 0, limits.AGENTS, "--agents")
@@ -562,6 +601,12 @@ class Options(
         if self.data is not None and (clash := given(["dim", "samples"])):
             raise InputError(
                 f"{clash[0]} sizes the synthetic problem, so leave it out with --data."
+            )
+        if self.data is None and self.model is not None:
+            raise InputError("--model needs --data to train on.")
+        if self.model is None and is_user_code(self.loss):
+            raise InputError(
+                "a loss of your own needs --model. For any other objective, see --problem."
             )
         if self.data is None and self.loss == "softmax":
             raise InputError("--loss softmax needs --data with a column of classes.")

@@ -29,6 +29,7 @@ class Purpose(IntEnum):
     NOISE = 15
     CHANNEL = 16
     CLIENTS = 17
+    DROPOUT = 18
 
 
 def stream(seed: int, purpose: Purpose, *ids: int) -> "np.random.Generator":

@@ -34,6 +34,7 @@ class LinkContext:
     selection: Selection | None = None
     """That of the exchange under way."""
     participants: "Participants | None" = None
+    message_type: type = np.float64
 
     def __init__(
         self, group: Group, network: LocalNetwork, tally: Tally, seed: int, dim: int

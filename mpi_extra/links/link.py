@@ -190,6 +190,10 @@ class Link:
 
     def _reset(self) -> None:
         self._layers = link_layers(self._options)
+        if self._context.message_type is not np.float64:
+            from .layers.rounding import Rounding
+
+            self._layers.append(Rounding())
         self._has_history = any(layer.has_history for layer in self._layers)
         self._flows: dict[Hashable, Any] = {}
         self._names: list[str] = []
@@ -250,9 +254,17 @@ class Link:
             raise InputError(
                 f"the method mixed {len(widths)} vectors in {len(directions)} directions."
             )
+        if self._is_plain_float32() and len(widths) == 1:
+            from .layers.rounding import SinglesMixing
+
+            return SinglesMixing(message)
         from .mixing import Mixing
 
         return Mixing(open_flow(self._layers, message), message)
+
+    def _is_plain_float32(self) -> bool:
+        is_fixed = self._context.topology.fixed is not None
+        return is_fixed and self._context.message_type is np.float32 and len(self._layers) == 1
 
     def _require_memory(self, width: int, remedy: str) -> None:
         if self._has_history:

@@ -2,6 +2,8 @@
 
 from typing import Any, cast
 
+import numpy as np
+
 from ..arrays import Array
 from ..conversion import as_doubles
 from ..counters import Tally
@@ -15,7 +17,9 @@ from .stack import link_layers
 
 def open_link(context: LinkContext, options: LinkOptions, method: Method[Any]) -> Link:
     is_perfect = context.network.self_weights is not None and not link_layers(options)
-    return (PerfectLink if is_perfect else Link)(context, options, method)
+    return (PerfectLink if is_perfect and context.message_type is np.float64 else Link)(
+        context, options, method
+    )
 
 
 class PerfectLink(Link):

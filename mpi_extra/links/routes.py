@@ -76,7 +76,9 @@ class RoundGraph:
         own rows. A pushed vector keeps its sum, and a pulled one keeps a consensus."""
         if (pushed, by_arc) not in self._products:
             height = len(self.hosted) + len(self.incoming.rows) if by_arc else len(self.to_all.ids)
-            self._products[pushed, by_arc] = product_with(self._increment(pushed, by_arc), height)
+            self._products[pushed, by_arc] = product_with(
+                self.increment_weights(pushed, by_arc), height
+            )
         return self._products[pushed, by_arc]
 
     def mixing_increment_from(self, rows: Indices, height: int) -> Product:
@@ -86,9 +88,9 @@ class RoundGraph:
 
     @cached_property
     def _pulled_by_arc(self) -> Weights:
-        return self._increment(pushed=False, by_arc=True)
+        return self.increment_weights(pushed=False, by_arc=True)
 
-    def _increment(self, pushed: bool, by_arc: bool) -> Weights:
+    def increment_weights(self, pushed: bool, by_arc: bool) -> Weights:
         hosted, incoming = len(self.hosted), self.incoming
         if pushed:
             given_away = np.bincount(self.outgoing.rows, self.outgoing.share, hosted)

@@ -46,6 +46,29 @@ class Doubles:
         return np.asarray(packed)
 
 
+class Rounded(Doubles):
+    """In a model's own type, with the exact entries after them as doubles."""
+
+    def __init__(self, kind: type, width: int, exact: int) -> None:
+        self._type, self._width = kind, width - exact
+
+    def to_parents(self, sums: Array, rows: Indices) -> Any:
+        return self.to_children(sums)
+
+    def from_children(self, packed: Any, children: Indices) -> Array:
+        return self.from_root(packed)
+
+    def to_children(self, at_root: Array) -> Any:
+        rounded: Any = at_root[:, : self._width].astype(self._type)
+        exact = at_root[:, self._width :]
+        return np.hstack([np.ascontiguousarray(part).view(np.uint8) for part in (rounded, exact)])
+
+    def from_root(self, packed: Any) -> Array:
+        cut = self._width * np.dtype(self._type).itemsize
+        rounded, exact = (np.ascontiguousarray(part) for part in np.hsplit(packed, [cut]))
+        return np.hstack([rounded.view(self._type), exact.view(float)])
+
+
 EncodingFor = Callable[[str, int, int], Encoding]
 """From a vector's name, its width, and how many of its last entries are exact."""
 

@@ -12,7 +12,7 @@ from ..links.link import Step
 from ..links.relay import Relay
 from ..links.stack import link_layers
 from ..links.tree import Tree, finished, spanning_tree, star
-from ..links.tree_link import Doubles, Encoding, TreeLink
+from ..links.tree_link import Doubles, Encoding, Rounded, TreeLink
 from ..methods.coordinated import sampled_clients
 from ..participation import Participants
 from ..storage.memory import Memory, Stored
@@ -92,8 +92,9 @@ class Coordination:
         self.link.restrict_to(chosen)
 
     def _encoding_for(self, name: str, width: int, exact: int) -> Encoding:
+        kind = self._context.message_type
         if self._codec is None or exact == width:
-            return Doubles()
+            return Doubles() if kind is np.float64 else Rounded(kind, width, exact)
         from ..links.tree_compression import CompressedVector
 
         keep = partial(self._kept_for, name)

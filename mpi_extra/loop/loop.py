@@ -24,8 +24,9 @@ class Loop:
 
     def __init__(self, group: Group, setup: RankSetup, options: StopOptions) -> None:
         self._group = group
-        self.position = Position(options)
-        self.running = RunningMethod(group, setup, self.position.tally)
+        self.position = Position(options, setup.epoch if setup.problem.block.is_model else None)
+        budget = self.position.schedule.budget
+        self.running = RunningMethod(group, setup, self.position.tally, budget)
         self.stepper = _stepper_for(group, setup, self.running, self.position)
         self.monitor = Monitor(group, setup.problem, setup.measured, self.position.tally)
         self.checkpointer = Checkpointer(group, self.running, self.position, self.stepper)
@@ -34,9 +35,15 @@ class Loop:
         self.running.user_code = user_code
         self.running.start()
 
-    def initial_samples(self) -> tuple[Sample, Sample]:
-        """With the gradient, at 0 and at the given start."""
+    def initial_samples(self, needs_gradient: bool) -> tuple[Sample, Sample]:
+        """With the gradient, at 0 and at the given start. A model has only the second, and the
+        gradient only if the stop needs it."""
         start = self.running.starting_point
+        if self.running.problem.block.is_model:
+            self.monitor.measure_gradient(needs_gradient)
+            sample = self.monitor.sample(start.given())
+            self.monitor.raise_faults()
+            return sample, sample
         self.monitor.measure_gradient(True)
         origin = self.monitor.sample(start.origin())
         return origin, self.monitor.sample(start.given()) if start.is_given else origin

@@ -12,14 +12,14 @@ from ..storage.checkpoints import Progress
 
 
 class Position:
-    def __init__(self, options: StopOptions) -> None:
+    def __init__(self, options: StopOptions, epoch: float | None = None) -> None:
         self.iteration, self.seconds = 0, 0.0
         self.tally = Counters().as_tally()
         self.counts = self.tally.data
         """The tally again, in a form that is quicker to read."""
         self.step_cost = (1, 1)
         """The most rounds, and the most local work, that a step has cost."""
-        self.schedule = Schedule(options)
+        self.schedule = Schedule(options, epoch)
 
     @contextmanager
     def timed(self) -> Iterator[None]:

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import is_dataclass
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
-
 from ..arrays import Array
 from ..checkpointing.state import StateSaver
 from ..checkpointing.user_code import UserCodeWatch
@@ -19,6 +17,7 @@ from ..methods.base import Agent, Constants, Method
 from ..oracles.exact import exact_oracle
 from ..oracles.oracle import Oracle, OracleContext, stacked
 from ..ranks.group import Group
+from ..stopping.schedule import Limits
 from ..storage.memory import Memory
 from .agent import CountedAgent
 from .randomness import MethodStreams
@@ -30,6 +29,7 @@ from .watched_constants import watched
 if TYPE_CHECKING:
     from ..participation import Participants
     from .coordination import Coordination
+    from .scheduling import StepSchedule
     from .sleeping import Sleeping
 
 # Squares of larger numbers overflow.
@@ -41,10 +41,11 @@ class RunningMethod:
     state_saver: StateSaver
     user_code: UserCodeWatch
 
-    def __init__(self, group: Group, setup: RankSetup, tally: Tally) -> None:
+    def __init__(self, group: Group, setup: RankSetup, tally: Tally, budget: Limits) -> None:
         self._group, self._tally, self.problem = group, tally, setup.problem
         problem, self.measured = setup.problem, setup.measured
         link_context = LinkContext(group, setup.network, tally, setup.seed, problem.block.dim)
+        link_context.message_type = problem.block.message_type
         self.link = open_link(link_context, setup.link_options, setup.method)
         self.oracle_context = OracleContext(problem, setup.seed, tally, Memory())
         self._sleeping: Sleeping | None = None
@@ -54,6 +55,9 @@ class RunningMethod:
         self.coordination: Coordination | None = None
         if setup.method.uses_tree:
             self._coordinate(setup, link_context)
+        self._schedule: StepSchedule | None = None
+        if setup.schedule is not None:
+            self._follow_schedule(setup, budget)
         exact = exact_oracle(self.oracle_context)
         self.oracle = stacked(exact, self._oracle_layers, self.oracle_context)
         self.starting_point = StartingPoint(setup.x0, problem)
@@ -79,7 +83,7 @@ class RunningMethod:
         return cast(Agent, agent)
 
     def use(self, method: Method[Any]) -> None:
-        step = self.link.around(method.step)
+        step = self.link.around(self._schedule.step_of(method) if self._schedule else method.step)
         if self.coordination:
             step = self.coordination.around(step)
         if self._sleeping:
@@ -127,6 +131,13 @@ class RunningMethod:
         if setup.constants.server:
             self._oracle_layers.append(EmptyServer())
 
+    def _follow_schedule(self, setup: RankSetup, budget: Limits) -> None:
+        from .scheduling import StepSchedule
+
+        self._schedule = StepSchedule(setup.schedule, budget, self.oracle_context)
+        if setup.method.step_parameter is None:
+            self._oracle_layers.append(self._schedule)
+
     def _spare_sleepers(self, setup: RankSetup) -> "Participants":
         from ..oracles.layers.sleepers import SparingSleepers
         from ..participation import Participants
@@ -147,6 +158,7 @@ class RunningMethod:
             fields_only=is_built_in_class(type(self.method)),
         )
         self.starting_point.require_taken()
-        size = np.abs(self.output()).max()
+        x = self.output()
+        size = max(x.max(), -x.min())
         if not (size < _LARGEST_START or self._tally.any()):
             raise InputError(f"the method starts from an x that holds {size:g}.")

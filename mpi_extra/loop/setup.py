@@ -35,3 +35,6 @@ class RankSetup(NamedTuple):
     constants_in_doubt: tuple[str, ...] = ()
     """Those that the user has set, and that changed none of the method's parameters."""
     first_stage: FirstStage | None = None
+    schedule: Any = None
+    epoch: float | None = None
+    """The gradients in which the agents pass over their rows once, where they have rows."""

@@ -27,9 +27,10 @@ class StartingPoint:
 
     def require_taken(self) -> None:
         if self.is_given and not self.is_taken:
+            start = "the model's initialization" if self._problem.block.is_model else "--x0"
             raise InputError(
-                "the method would ignore --x0, since its start does not ask for it. Where it makes "
-                "its first x, call agent.x0() in place of agent.zeros()."
+                f"the method would ignore {start}, since its start does not ask for it. Where it "
+                "makes its first x, call agent.x0() in place of agent.zeros()."
             )
 
     def _feasible(self, rows: Array | None) -> Array:

@@ -56,6 +56,8 @@ class Constants:
     """All agents start from the same point."""
     participation: float = 1.0
     """About the share of the iterations in which an agent is awake."""
+    model: bool = False
+    """x is the parameters of a PyTorch model. `L` is then only the scale of the step."""
     root: int | None = None
     """For a method that `uses_tree`: the agent at the centre of the graph, or the server."""
     height: int = 0

@@ -23,6 +23,7 @@ class CentralGd(CoordinatedMethod[CentralState], WithOptimizer[CentralState]):
     ``optimizer=adam``, every agent puts g through its own copy of that optimizer."""
 
     alpha: float = derived("delta (1 - momentum)/L; 0.001 for adam")
+    momentum: float = 0.0
     step_parameter: ClassVar[str] = "alpha"
     proximal: ClassVar[bool] = True
     tunable: ClassVar[SearchSpace] = {"alpha": SHORT_STEP}

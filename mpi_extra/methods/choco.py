@@ -44,7 +44,7 @@ class Choco(PublishedMethod[ChocoState]):
 
     def notes(self, c: Constants) -> list[str]:
         biased = "with a constant step choco stops short of the optimum; try --set decay=0.5."
-        return [biased] if self.decay == 0 and not c.decaying else []
+        return [biased] if self.decay == 0 and not (c.decaying or c.model) else []
 
     def start(self, agent: Agent) -> ChocoState:
         is_known = self.is_published and agent.constants.common_start

@@ -23,6 +23,7 @@ class Fedavg(FederatedMethod[FedavgState], WithOptimizer[FedavgState]):
     y+ = y - alpha (g(y) + proximal (y - x)). Then x+ = x + server_step mean(y - x)."""
 
     alpha: float = derived("(1 - momentum)/(L + proximal); 0.001 for adam")
+    momentum: float = 0.0
     # FedProx's own name. On the class it is 0, which says that the method calls no prox.
     proximal: float = 0.0  # type: ignore[misc,assignment]
     step_parameter: ClassVar[str] = "alpha"
@@ -38,7 +39,7 @@ class Fedavg(FederatedMethod[FedavgState], WithOptimizer[FedavgState]):
 
     def notes(self, c: Constants) -> list[str]:
         biased = "where the clients' data differ, fedavg stops short of the optimum; try scaffold."
-        return [*super().notes(c), *([biased] if self.has_client_drift(c) else [])]
+        return [*super().notes(c), *([biased] if self.has_client_drift(c) and not c.model else [])]
 
     def start(self, agent: Agent) -> FedavgState:
         x = agent.x0()

@@ -1,6 +1,7 @@
 """An agent's local optimizer: SGD with momentum, or Adam, each by PyTorch's rule."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,10 +26,13 @@ class Moments:
 @dataclass(frozen=True)
 class WithOptimizer(PublishedMethod[State]):
     optimizer: str = field(default="sgd", kw_only=True)
-    momentum: float = field(default=0.0, kw_only=True)
     beta1: float = field(default=0.9, kw_only=True)
     beta2: float = field(default=0.999, kw_only=True)
     epsilon: float = field(default=1e-8, kw_only=True)
+
+    if TYPE_CHECKING:
+        # Each method declares it, in its own place among the parameters.
+        momentum: float = 0.0
 
     def require_sound_optimizer(self) -> None:
         if self.optimizer not in _OPTIMIZERS:
@@ -37,8 +41,10 @@ class WithOptimizer(PublishedMethod[State]):
             if getattr(self, name) >= 1:
                 raise InputError(f"{name} must be below 1, not {getattr(self, name):g}.")
         for name in self.unused_parameters():
-            if getattr(self, name) != self.__dataclass_fields__[name].default:
-                raise InputError(f"optimizer={self.optimizer} has no {name}: leave that out.")
+            if repr(float(getattr(self, name))) != repr(self.__dataclass_fields__[name].default):
+                raise InputError(
+                    f"{name} means nothing to optimizer={self.optimizer} here: leave it out."
+                )
 
     def unused_parameters(self) -> tuple[str, ...]:
         return ("momentum",) if self.is_adam else ("beta1", "beta2", "epsilon")

@@ -23,7 +23,7 @@ class ScaffoldState:
 @dataclass(frozen=True)
 class Scaffold(FederatedMethod[ScaffoldState]):
     """Each of the sampled `clients` starts from y = x, takes `local_steps` of
-    y+ = y - alpha (g(y) - c_i + c), and sets c_i+ = c_i - c + (x - y)/(local_steps alpha).
+    y+ = y - alpha (g(y) - c_i + c), and sets c_i to the mean of those gradients.
     Then x+ = x + server_step mean(y - x), and c stays the mean of all the c_i."""
 
     alpha: float = derived("max(clients/agents, 1/local_steps)/L")
@@ -42,10 +42,13 @@ class Scaffold(FederatedMethod[ScaffoldState]):
         sampled, constants = cast(TreeAgent, agent).sampled(), agent.constants
         x, c = np.hsplit(agent.tree_broadcast(np.hstack([s.x, s.c])), 2)
         y, correction = x.copy(), (c - s.control)[sampled]
+        total = np.zeros(correction.shape)
         for _ in range(self.local_steps):
-            y[sampled] -= self.alpha * (agent.gradient(y)[sampled] + correction)
+            gradient = agent.gradient(y)[sampled]
+            y[sampled] -= self.alpha * (gradient + correction)
+            total += gradient
         control = s.control.copy()
-        control[sampled] = (x - y)[sampled] / (self.local_steps * self.alpha) - correction
+        control[sampled] = total / self.local_steps
         # If all take part, they send c_i itself, so that no error of compression piles up in c.
         is_whole = self.clients == constants.agents
         sent = np.hstack([y - x, control if is_whole else control - s.control])

@@ -16,8 +16,8 @@ from .sample import Sample
 from .stationarity import OwnTermStationarity
 
 # The entries of what each rank adds to a sample. The gradient comes last, if it is measured.
-_VALUE, _SPREAD, _SIGNALLED, _TEST_LOSS, _TEST_RIGHT = range(5)
-_TOTALS = slice(5, 5 + len(Counters._fields[SUMMED]))
+_VALUE, _SPREAD, _SIGNALLED, _TEST_LOSS, _TEST_RIGHT, _TRAIN_RIGHT = range(6)
+_TOTALS = slice(6, 6 + len(Counters._fields[SUMMED]))
 _GRADIENT = slice(_TOTALS.stop, None)
 _UNSEEN = Sample(np.zeros(0), math.nan, math.nan, math.nan, Counters())
 
@@ -46,9 +46,10 @@ class Monitor:
     @contextmanager
     def opened(self) -> Iterator[None]:
         group, dim = self._group, self._block.dim
-        # The sum of x ends with the number of ranks that have failed.
-        self._averaging = group.open_reduction(dim + 1, answer_size=dim + 1)
-        self._mean = self._averaging.answer[:-1]
+        # After x come a model's buffers, and then the number of ranks that have failed.
+        size = dim + self._block.buffer_size + 1
+        self._averaging = group.open_reduction(size, answer_size=size)
+        self._mean = self._averaging.answer[:dim]
         self._without_gradient = group.open_reduction(_GRADIENT.start, answer_size=1)
         self._with_room_for_gradient = group.open_reduction(_GRADIENT.start + dim, answer_size=1)
         try:
@@ -125,14 +126,18 @@ class Monitor:
 
     def _find_mean(self, x: Array | None, failure: Failure | None) -> None:
         """Every pause opens with this, since a rank that failed cannot know if a sample is due."""
-        own = self._averaging.own
+        own, dim, has_buffers = self._averaging.own, self._block.dim, self._block.buffer_size
         if x is not None:
-            own[:-1] = x[0] if len(x) == 1 else x.sum(axis=0)
+            own[:dim] = x[0] if len(x) == 1 else x.sum(axis=0)
+            if has_buffers:
+                own[dim:-1] = self._block.buffer_sums()
         own[-1] = bool(failure or self._whole.block.fault or self._block.fault)
         self._averaging.run(self._feasible_mean)
         if self._averaging.answer.item(-1):
             self._group.raise_failures(failure)
             self.raise_faults()
+        if has_buffers and x is not None:
+            self._block.use_buffer_sums(self._averaging.answer[dim:-1])
 
     def _gathered(self, x: Array) -> Array:
         """Empty, except on rank 0."""
@@ -146,7 +151,8 @@ class Monitor:
     def _feasible_mean(self, total: Array) -> Array:
         mean, has_failure = total / self._answers, total[-1]
         if self._term and self._term.is_common and not has_failure:
-            mean[:-1] = self._term.feasible(mean[None, :-1])[0]
+            dim = self._block.dim
+            mean[:dim] = self._term.feasible(mean[None, :dim])[0]
         return mean
 
     def _measure(self, x: Array, mean: Array, into: Array) -> None:
@@ -155,6 +161,8 @@ class Monitor:
         into[_TOTALS] = self._tally[SUMMED]
         if self._term:
             into[_VALUE] += self._term.total_value(np.broadcast_to(mean, self._problem.shape))
+        if self._block.is_model:
+            into[_TRAIN_RIGHT] = self._block.total_correct(mean)
         if self._problem.held_out:
             into[_TEST_LOSS], into[_TEST_RIGHT] = self._problem.held_out.totals(mean)
         if self._with_gradient:
@@ -174,6 +182,7 @@ class Monitor:
             counts=Counters.of(self._tally, totals[_TOTALS]),
             test_loss=totals.item(_TEST_LOSS),
             test_right=totals.item(_TEST_RIGHT),
+            train_right=totals.item(_TRAIN_RIGHT),
         )
 
     def _gradient_norm(self, x: Array, gradient: Array) -> float:

@@ -17,6 +17,8 @@ class Sample(NamedTuple):
     test_loss: float = 0.0
     """Summed over the held-out rows."""
     test_right: float = 0.0
+    train_right: float = 0.0
+    """For a model: the training rows that get the right class."""
     iterates: Array | None = None
     """Of all the agents, if a metric needs them."""
 

@@ -20,6 +20,16 @@ from .oracle import OracleContext
 _AGENT_ID = 2**40
 
 
+def require_repeatable(estimator: str, has_drawn: bool) -> None:
+    if estimator.lower() != "sgd":
+        raise InputError(
+            f"same_batch=True needs --estimator sgd, since {estimator.lower()} learns from each "
+            "call."
+        )
+    if not has_drawn:
+        raise InputError("same_batch=True needs an earlier gradient, whose batch it takes.")
+
+
 class Sgd:
     """The batch's sum, times the agent's rows over the batch's."""
 
@@ -43,7 +53,7 @@ class Sgd:
     def gradient(self, x: Array, same_batch: bool = False) -> Array:
         x, draw = with_shape(x, self._shape, "agent.gradient"), self._draws.item(0)
         if same_batch:
-            self._require_repeatable()
+            require_repeatable(type(self).__name__, has_drawn=bool(draw))
             draw -= 1
         uniforms = self._rng(Purpose.BATCH, draw, self._draw_ids)
         batch = BatchIndices(draw_rows(uniforms, self._rows.row_counts), self._offsets)
@@ -68,15 +78,6 @@ class Sgd:
             return self._has_slept
         return self._nobody if self._draws[0] else self._everyone
 
-    def _require_repeatable(self) -> None:
-        if type(self) is not Sgd:
-            raise InputError(
-                f"same_batch=True needs --estimator sgd, since {type(self).__name__.lower()} "
-                "learns from each call."
-            )
-        if not self._draws[0]:
-            raise InputError("same_batch=True needs an earlier gradient, whose batch it takes.")
-
     def _estimate(self, x: Array, batch: BatchIndices) -> Array:
         return self._weights * self._rows.summed(self._slopes(x, batch), batch)
 
@@ -87,6 +88,10 @@ class Sgd:
 
     def _whole(self, chosen: Flags) -> BatchIndices:
         return BatchIndices.first(np.where(chosen, self._rows.row_counts, 0))
+
+    def _full_sum(self, x: Array, batch: BatchIndices) -> Array:
+        self._counts[ROWS] += len(batch.rows)
+        return self._rows.total(x, batch)
 
     def _slopes(self, x: Array, batch: BatchIndices) -> Array:
         self._counts[ROWS] += len(batch.rows)
@@ -128,7 +133,7 @@ class Svrg(Sgd):
 
     def _move(self, x: Array, moving: Flags) -> None:
         rows = self._whole(moving & self._samples)
-        self._at_anchors[moving] = self._rows.summed(self._slopes(x, rows), rows)[moving]
+        self._at_anchors[moving] = self._full_sum(x, rows)[moving]
         self._anchors[moving] = x[moving]
 
 
@@ -173,7 +178,7 @@ class Sarah(Sgd):
         self._estimates += self._weights * self._rows.summed(change, batch)
         if refreshing.any():
             rows = self._whole(refreshing)
-            self._estimates[refreshing] = self._rows.summed(self._slopes(x, rows), rows)[refreshing]
+            self._estimates[refreshing] = self._full_sum(x, rows)[refreshing]
         self._points[self._awake] = x[self._awake]
         return self._estimates
 

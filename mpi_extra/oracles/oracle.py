@@ -1,11 +1,11 @@
 """What an oracle is, and how a stack of layers makes one."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..conversion import as_doubles, with_shape
 from ..counters import Tally
 from ..errors import InputError
@@ -47,6 +47,9 @@ class OracleLayer(Layer):
 
     def prepare(self, group: Group, problem: HostedProblem) -> None:
         """All ranks call this together, before the method is configured."""
+
+    def rows_in_a_gradient(self, row_counts: Indices) -> Any:
+        return row_counts
 
     def wrap(self, below: Oracle, context: OracleContext) -> Oracle:
         raise NotImplementedError

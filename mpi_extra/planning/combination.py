@@ -26,8 +26,16 @@ class DirectedGraph(Part):
 
 
 class NonconvexObjective(Part):
-    flag = "convex=False"
     violates = frozenset({Assumption.CONVEXITY})
+
+    def __init__(self, flag: str) -> None:
+        self.flag = flag
+
+
+class ScheduledStep(Part):
+    flag = "--schedule"
+    violates = frozenset({Assumption.UNSCALED_GRADIENTS})
+    requires = {Assumption.SYNCHRONY: "the ranks share no count of iterations"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +62,8 @@ class Combination:
     has_own_prox: bool = False
     has_rows: bool = True
     """Whether each f_i is a sum from which a mini-batch can be drawn."""
+    has_own_sampling: bool = False
+    is_model: bool = False
     has_exact_solve: bool = True
     is_consensus: bool = True
 
@@ -65,7 +75,8 @@ class Combination:
     @property
     def oracle_options(self) -> OracleOptions:
         options = self.options.only(OracleOptions)
-        return replace(options, estimator=options.estimator or self.implied_estimator)
+        usual = "sgd" if self.is_model else None
+        return replace(options, estimator=options.estimator or self.implied_estimator or usual)
 
     @property
     def is_composite(self) -> bool:
@@ -83,6 +94,8 @@ class Combination:
 
     def parts(self) -> list[Part]:
         parts: list[Part] = [*self.layers()]
+        if self.options.schedule is not None:
+            parts.append(ScheduledStep())
         if self.time_varying:
             parts.append(TimeVaryingGraph())
         if self.directed:
@@ -91,7 +104,7 @@ class Combination:
             is_balanced = self.doubly_stochastic and not drops_arcs
             parts.append(DirectedGraph(is_balanced, self.could_be_undirected))
         if self.convex is False:
-            parts.append(NonconvexObjective())
+            parts.append(NonconvexObjective("--model" if self.is_model else "convex=False"))
         return parts
 
     def violator_of(self, assumption: Assumption) -> Part | None:

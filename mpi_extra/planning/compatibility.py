@@ -105,7 +105,8 @@ def _of_the_method(run: Combination) -> Iterator[Conflict]:
             f"{name} estimates by {run.implied_estimator}, against --estimator {options.estimator}."
         )
     for declared in run.oracle_options.declared():
-        if declared.layer and getattr(options, declared.name) and not method.takes_gradients:
+        concerns_gradients = declared.layer or declared.name == "schedule"
+        if concerns_gradients and getattr(options, declared.name) and not method.takes_gradients:
             yield Conflict(f"{name} takes no gradients, so {declared.flag} does not apply to it.")
 
 
@@ -128,9 +129,20 @@ def _of_the_problem(run: Combination) -> Iterator[Conflict]:
             f"{name} needs the prox of all the agents' terms together, which is unknown."
         )
     is_stochastic = run.violator_of(Assumption.EXACT_GRADIENTS) is not None
-    if is_stochastic and not run.has_rows:
+    estimator = run.oracle_options.estimator
+    if run.is_model and not method.takes_gradients:
+        yield Conflict(f"{name} takes no gradients, so it cannot train a --model.")
+    if run.is_model and estimator == "saga":
+        yield Conflict("saga keeps a gradient for each row, so it cannot train a --model.")
+    if run.has_own_sampling and (options.batch or estimator not in (None, "sgd")):
+        flag = "--batch" if options.batch else str(estimator)
+        yield Conflict(f"a stochastic_gradient draws its own batches, so {flag} does not apply.")
+    if is_stochastic and not (run.has_rows or run.has_own_sampling):
         sampler = name if run.implied_estimator else "--batch" if options.batch else "--estimator"
-        yield Conflict(f"{sampler} samples rows, so each Objective needs rows and row_gradients.")
+        yield Conflict(
+            f"{sampler} samples rows, so each Objective needs rows and row_gradients, or a "
+            "stochastic_gradient."
+        )
     if method.solves_exactly and not run.has_exact_solve:
         yield Conflict(
             f"{name} solves each agent's problem exactly, which is possible for the built-in "

@@ -12,6 +12,7 @@ from ..arrays import Indices
 from ..errors import InputError
 from ..network.nodes import Nodes
 from ..options import DataOptions, ProblemOptions
+from ..plugins import is_user_code
 from ..problems.base import Block
 from ..problems.held_out import HeldOut, encoded_like_training, split_rows
 from ..problems.linear import Shard, linear_block
@@ -20,6 +21,7 @@ from ..problems.partition import partition
 from ..problems.preparation import Encoding, Moments, agree_on_encoding
 from ..problems.softmax import SoftmaxBlock
 from ..ranks.group import Group
+from ..storage.summary import ProblemFacts
 from .groups import rows_by_group
 from .problem import Problem, require_memory
 from .scales import Extent, target_scale, unscaled_features
@@ -79,13 +81,15 @@ def data_problem(
         if group.rank == 0:
             digests += [rows.astype("<i8").tobytes() for rows in split]
     shards.clear()
-    loss = None if encoding.softmax else LOSSES[options.loss](options.huber_delta)
     stand_in = [encoding.finish(encoding.no_rows(), scaling)] if hosts_server else []
-    block = group.together(lambda: _block(mine + stand_in, loss, encoding, options.ridge))
+    held_out = [encoding.finish(shard, scaling) for shard in tests.values()]
+    if options.model is None:
+        problem = _linear_problem(group, options, encoding, mine + stand_in, held_out, name)
+    else:
+        from .model import model_problem
+
+        problem = model_problem(group, options, encoding, mine + stand_in, held_out, name)
     sizes = [size for part in group.gather([len(s.targets) for s in mine]) for size in part]
-    problem = Problem(block, {"source": name, "loss": options.loss, "dim": block.dim})
-    if tests:
-        problem.held_out = HeldOut([encoding.finish(s, scaling) for s in tests.values()], loss)
     if group.rank == 0:
         problem.facts |= {
             "rows": sum(sizes),
@@ -93,7 +97,7 @@ def data_problem(
             "feature_names": encoding.feature_names(),
             "first_index": encoding.first_index,
             "target": encoding.target,
-            "classes": encoding.classes,
+            "classes": problem.facts.get("classes", encoding.classes),
             "intercept": encoding.intercept,
             "scaling": None if scaling is None else scaling._asdict(),
             "sparse": encoding.keep_sparse,
@@ -108,7 +112,7 @@ def data_problem(
         if options.loss not in CLASS_LOSSES:
             centred = options.intercept and options.standardize and encoding.centre
             problem.targets = target_scale(extents, agents, options.ridge * centred)
-        if not options.standardize:
+        if not options.standardize and options.model is None:
             problem.why_slow = unscaled_features(extents, problem.facts["feature_names"])
         if empty := sizes.count(0):
             problem.notes.append(f"{empty} agents have no rows: they hold only the ridge term.")
@@ -140,6 +144,20 @@ def _count_test_rows(
     )
 
 
+def _linear_problem(
+    group: Group,
+    options: ProblemOptions,
+    encoding: Encoding,
+    shards: list[Shard],
+    tests: list[Shard],
+    source: str,
+) -> Problem:
+    loss = None if encoding.softmax else LOSSES[options.loss](options.huber_delta)
+    block = group.together(lambda: _block(shards, loss, encoding, options.ridge))
+    facts = ProblemFacts(source=source, loss=options.loss, dim=block.dim)
+    return Problem(block, facts, held_out=HeldOut(tests, loss) if tests else None)
+
+
 def _block(shards: list[Shard], loss: Any, encoding: Encoding, mu: float) -> Block:
     if loss is None:
         return SoftmaxBlock(shards, len(encoding.classes or ()), mu)
@@ -152,6 +170,8 @@ def _split(
     if groups is not None:
         return rows_by_group(groups, nodes, options.partition, notes)
     labels = options.loss in CLASS_LOSSES
+    if is_user_code(options.loss):
+        labels = not (whole.targets % 1).any()
     return partition(options.partition, whole.targets, len(nodes.kept), options.seed, labels)
 
 

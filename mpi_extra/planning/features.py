@@ -34,6 +34,8 @@ FEATURES: dict[str, Change] = {
     NONSMOOTH: _given(l1=0.1),
     "`--batch`": _given(batch=1),
     "`--step-decay`": _given(step_decay=10),
+    "`--schedule`": _given(schedule="cosine"),
+    "`--model`": _where(is_model=True, convex=False, has_exact_solve=False),
     "`--precondition`": _given(precondition="auto"),
     "`--mu 0`": _where(strongly_convex=False),
     "a loss other than least squares": _where(has_exact_solve=False),

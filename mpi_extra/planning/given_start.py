@@ -119,7 +119,7 @@ def _numbers(given: Any) -> Array:
 
 
 def _from_table(table: Labelled, nodes: Nodes, problem: ProblemFacts, notes: list[str]) -> Array:
-    dim, classes, features = problem["dim"], _classes_of(problem), problem.get("feature_names")
+    dim, classes, features = problem["dim"], _classes_of(problem), _features_of(problem)
     shape = table.values.shape
     is_one_number_each = problem["source"] == CONSENSUS and dim == 1 and shape[0] == 1
     if is_one_number_each or _has_features_in_rows(table, problem, len(nodes.kept)):
@@ -143,7 +143,7 @@ def _from_table(table: Labelled, nodes: Nodes, problem: ProblemFacts, notes: lis
 
 def _has_features_in_rows(table: Labelled, problem: ProblemFacts, agents: int) -> bool:
     """As a column vector has, and a table of coefficients with a column for each class."""
-    features, (rows, columns) = problem.get("feature_names"), table.values.shape
+    features, (rows, columns) = _features_of(problem), table.values.shape
     if features and table.rows and not is_numbering(table.rows):
         in_rows = None not in positions_by_name(features, table.rows)
         if in_rows and None in positions_by_name(features, table.columns or ()):
@@ -170,7 +170,7 @@ def _from_run(run: RunRecord, nodes: Nodes, problem: ProblemFacts, notes: list[s
     earlier, names = run.summary["problem"], run.summary["network"].get("nodes")
     rows = _rows_of_run(run, names, nodes, notes)
     by_class = rows.reshape(len(rows), len(_classes_of(earlier)) or 1, -1)
-    features = earlier.get("feature_names"), problem.get("feature_names")
+    features = _features_of(earlier), _features_of(problem)
     by_class = by_class[:, :, _order(*features, "entries", "features", notes)]
     if _classes_of(earlier) and _classes_of(problem):
         classes = _classes_of(earlier), _classes_of(problem)
@@ -197,7 +197,16 @@ def _rows_of_run(run: RunRecord, names: Names, nodes: Nodes, notes: list[str]) -
 
 def _classes_of(problem: ProblemFacts) -> list[float | str]:
     """Those that have a vector of coefficients each."""
-    return (problem.get("classes") or []) if problem["loss"] == "softmax" else []
+    return (
+        (problem.get("classes") or [])
+        if problem["loss"] == "softmax" and "model" not in problem
+        else []
+    )
+
+
+def _features_of(problem: ProblemFacts) -> list[str] | None:
+    """Those that have a coefficient each."""
+    return None if "model" in problem else problem.get("feature_names")
 
 
 def _order(given: Names, wanted: Names, what: str, to: str, notes: list[str]) -> Any:

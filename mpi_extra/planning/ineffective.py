@@ -20,6 +20,7 @@ def uses_seed(options: Options, method: Method[Any] | None = None) -> bool:
     is_synthetic = options.data is None and options.problem is None
     return bool(
         is_synthetic
+        or options.model is not None
         or (options.is_consensus and options.x0 is None)
         or is_random(options.partition)
         or options.test_fraction

@@ -37,6 +37,8 @@ def custom_problem(group: Group, options: ProblemOptions, hosted: Indices, agent
     problem = Problem(block, {"source": name, "loss": "own objective", "dim": dim})
     problem.objectives = objectives
     problem.has_own_term = group.merged(any(o.prox for o in objectives.values()), any)
+    own_sampling = [o.stochastic_gradient is not None for o in objectives.values()]
+    problem.has_own_sampling = group.merged(own_sampling, _all_or_none)
     problem.has_rows = group.merged(block.by_rows is not None, all)
 
     # The values also show a change in what no checksum reaches, such as a file that is read.
@@ -63,6 +65,13 @@ def custom_problem(group: Group, options: ProblemOptions, hosted: Indices, agent
             "the objective computes in float32, so F* and the gap are good to about 1e-7 of F."
         )
     return problem
+
+
+def _all_or_none(by_rank: list[list[bool]]) -> bool:
+    found = {has_one for of_rank in by_rank for has_one in of_rank}
+    if len(found) > 1:
+        raise InputError("only some agents' objectives have a stochastic_gradient: give all one.")
+    return found.pop()
 
 
 def _no_data(dim: int, mu: float) -> Objective:

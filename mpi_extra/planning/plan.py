@@ -31,10 +31,12 @@ from ..options import (
     ProblemOptions,
     ReferenceOptions,
     StartOptions,
+    StopOptions,
 )
-from ..oracles.oracle import oracle_layers
+from ..plugins import is_user_code
 from ..ranks.group import Group
 from ..ranks.threads import crowding, own_load
+from ..schedules import parsed_schedule
 from ..storage.summary import RunFacts
 from .combination import Combination
 from .hosted_problem import hosted_problem, measured_part, term_notes
@@ -42,6 +44,7 @@ from .links import PERFECT, described, link_notes, slowdown
 from .method import MethodRequest, parameters_of
 from .metrics import Metrics
 from .network_cache import NetworkCache
+from .oracles import gradients_in_an_epoch, prepared_layers
 from .planned_network import PlannedNetwork
 from .problem import Problem, collector_paused, synthetic_problem
 from .reference_source import ReferenceSource
@@ -65,6 +68,9 @@ class Plan:
     network: "Network"
     start: Start
     metrics: Metrics
+    total_rows: int
+    """Of all the agents; 0 if they are not known."""
+    budget_of_schedule: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -81,13 +87,15 @@ class Plan:
             "agents": self.network.clients,
             "ranks": self.group.size,
             "edges": self.network.edges,
-            "L": problem.L,
+            "L": problem.L if problem.is_L_known else math.nan,
             "mu": problem.mu,
             "sigma2": setup.constants.sigma2,
             "problem": problem.facts,
             "network": self.network.facts() | self._tree_facts(),
             "links": ", ".join(described(link_layers(setup.link_options), setup.method)) or PERFECT,
-            "oracle": ", ".join([*terms, *described(setup.oracle_layers, setup.method)]),
+            "oracle": ", ".join(
+                [*terms, *described(setup.oracle_layers, setup.method), *_schedule(setup)]
+            ),
             "batch": next(batches, None),
             "preconditioner": None,
         }
@@ -101,6 +109,8 @@ class Plan:
         found |= self.request.fingerprints() | self.metrics.fingerprints()
         if (minimiser := self.reference_source.given_minimiser) is not None:
             found["--minimiser"] = f"the point {digest_of(minimiser)[:12]}"
+        if self.budget_of_schedule:
+            found["the budget that --schedule spans"] = self.budget_of_schedule
         return found | {"--x0": self.start.fingerprint or "zeros"}
 
 
@@ -114,6 +124,7 @@ class PlanOptions(NamedTuple):
     metrics: MetricOptions
     reference: ReferenceOptions
     attack: AttackOption
+    stop: StopOptions
 
 
 def make_plan(
@@ -134,6 +145,11 @@ def make_plan(
     _settle_constants(group, problem, start)
     combination = _combination(options.parts, request, network.spectrum, problem)
     group.on_root(lambda: _require_compatible(combination))
+    if problem.block.is_model:
+        from .model import settle_smoothness
+
+        constants = _true_constants(combination, problem, network.spectrum, start)
+        settle_smoothness(group, problem, request, start, constants)
     own_part = hosted_problem(
         group, problem, options.parts, request.method, hosted, network.spectrum
     )
@@ -155,9 +171,7 @@ def make_plan(
         group.on_root(lambda: _require_no_change_of_variables(options.parts))
         request.curvatures = source.curvatures()
 
-    of_oracle = oracle_layers(combination.oracle_options)
-    for layer in of_oracle:
-        layer.prepare(group, own_part)
+    of_oracle = prepared_layers(group, combination, own_part)
     layers = [*link_layers(link_options), *of_oracle]
 
     root, height = None, 0
@@ -180,6 +194,7 @@ def make_plan(
         group.together(lambda: _require_all_clients(method, constants))
 
     true = true_constants()
+    needs_epoch = problem.has_rows and (problem.block.is_model or options.stop.epochs is not None)
     setup = RankSetup(
         method=method,
         constants=constants,
@@ -191,6 +206,8 @@ def make_plan(
         slowdown=factor,
         x0=start.rows,
         seed=options.start.seed,
+        schedule=options.parts.schedule,
+        epoch=gradients_in_an_epoch(group, of_oracle, own_part) if needs_epoch else None,
         constants_in_doubt=() if options.parts.precondition else request.constants_in_doubt(true),
     )
     plan = Plan(
@@ -203,7 +220,13 @@ def make_plan(
         network=network.whole,
         start=start,
         metrics=metrics,
+        total_rows=sum(group.gather(problem.block.row_count)) if problem.has_rows else 0,
     )
+    if isinstance(rule := options.parts.schedule, str) and not is_user_code(rule):
+        stop, needs_budget = options.stop, parsed_schedule("--schedule", rule).needs_budget
+        plan.budget_of_schedule = (
+            str([stop.round_budget, stop.gradients, stop.epochs]) if needs_budget else None
+        )
     if options.parts.precondition:
         group.together(lambda: _plan_first_stage(plan, true))
     if group.rank == 0:
@@ -211,6 +234,11 @@ def make_plan(
         plan.warnings += [*_warnings(plan), *network.warnings, *source.warnings]
     _note_crowding(plan)
     return plan
+
+
+def _schedule(setup: RankSetup) -> list[str]:
+    name = getattr(setup.schedule, "__name__", setup.schedule)
+    return [] if setup.schedule is None else [f"schedule {name}"]
 
 
 def _require_no_change_of_variables(options: PartOptions) -> None:
@@ -255,6 +283,8 @@ def _true_constants(
         composite=run.is_composite,
         max_degree=spectrum.max_degree,
         common_start=start.is_common,
+        decaying=run.options.schedule is not None,
+        model=run.is_model,
     )
 
 
@@ -295,6 +325,8 @@ def _combination(
         strongly_convex=problem.mu > 0 or request.sets("mu"),
         has_own_prox=problem.has_own_term,
         has_rows=problem.has_rows,
+        has_own_sampling=problem.has_own_sampling,
+        is_model=problem.block.is_model,
         is_consensus=problem.facts["source"] == CONSENSUS,
         has_exact_solve=problem.has_exact_solve,
     )
@@ -308,12 +340,22 @@ def _notes(plan: Plan, layers: list[Layer]) -> list[str]:
         *plan.start.notes,
         *plan.request.notes(),
         *_attack_notes(plan),
+        *_oracle_notes(plan),
         *term_notes(run.options, plan.problem),
         *(note for layer in layers for note in layer.notes(run.dim)),
         # After a first stage, the method is configured again and gives its notes then.
         *(() if setup.first_stage else setup.method.notes(setup.constants)),
         *link_notes(setup.link_options, plan.group.size, setup.problem.agents),
     ]
+
+
+def _oracle_notes(plan: Plan) -> list[str]:
+    notes, run = [], plan.combination
+    if run.has_own_sampling and not run.oracle_options.estimator:
+        notes.append(f"{run.name} takes exact gradients; --estimator sgd uses stochastic_gradient.")
+    if run.options.schedule is not None and run.method.step_parameter is None:
+        notes.append(f"{run.name} names no step_parameter, so --schedule scales its gradients.")
+    return notes
 
 
 def _attack_notes(plan: Plan) -> list[str]:
@@ -351,7 +393,16 @@ def _problem_and_start(
 
         return consensus_problem(group, options.problem, options.start, hosted, nodes)
     problem = _build_problem(group, options.problem, hosted, agents, nodes)
+    x0 = options.start.x0
+    if problem.block.is_model and (word := group.broadcast(_word_for(x0))):
+        from .model import model_start
+
+        return problem, model_start(group, problem, word == "random", options.start.seed, hosted)
     return problem, plan_start(group, options.start, hosted, nodes, problem.facts)
+
+
+def _word_for(x0: object) -> str | None:
+    return "own" if x0 is None else "random" if isinstance(x0, str) and x0 == "random" else None
 
 
 def _build_problem(
@@ -376,6 +427,9 @@ def _build_problem(
 
 def _settle_constants(group: Group, problem: Problem, start: Start) -> None:
     block, x0 = problem.block, start.rows
+    if block.is_model:
+        problem.mu = block.convexity
+        return
     if x0 is not None and block.convex is not True:
         from .objectives import raise_smoothness_to_start
 

@@ -1,18 +1,18 @@
 """The objectives that a rank hosts, and the paper's own."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from .. import limits
-from ..arrays import Indices
+from ..arrays import Array, Indices
 from ..options import ProblemOptions
 from ..problems.base import Block, TargetScale
 from ..problems.custom import Objective
-from ..problems.held_out import HeldOut
+from ..problems.held_out import TestRows
 from ..problems.linear import Shard, linear_block
 from ..problems.losses import LOSSES
 from ..storage.summary import ProblemFacts
@@ -31,13 +31,18 @@ class Problem:
     notes: list[str] = field(default_factory=list)
     targets: TargetScale = field(default_factory=TargetScale)
     why_slow: str | None = None
-    held_out: HeldOut | None = None
+    held_out: TestRows | None = None
     objectives: dict[int, Objective] = field(default_factory=dict)
     """A user's own, of the agents that this rank hosts."""
     has_own_term: bool = False
     has_exact_solve: bool = False
     has_rows: bool = True
+    has_own_sampling: bool = False
+    initialization: Callable[[int | None], Array] | None = None
+    """Of a model: its parameters for a seed, or those that all agents share."""
     L: float = 0.0
+    is_L_known: bool = True
+    """Otherwise it only stands for the inverse of a given step, or is NaN."""
     mu: float = 0.0
 
 

@@ -16,7 +16,7 @@ from ..problems.hosted import HostedProblem
 from ..ranks.group import Group
 from ..reference.curvature import extreme_curvatures
 from ..reference.means import Means
-from ..reference.optimum import Reference, find_optimum
+from ..reference.optimum import NOT_CONVEX, Reference, find_optimum
 from ..storage.files import locked_folder
 from ..storage.references import SavedReference, load_reference, save_reference
 from ..storage.summary import ProblemFacts
@@ -64,6 +64,8 @@ class ReferenceSource:
             return Reference(None, "--optimum none skips the reference solve")
         if given is not None:
             return Reference(given, is_given=True)
+        if self._problem.block.is_model:
+            return Reference(None, NOT_CONVEX)
         if self._shared is None:
             return self._solved()
         with ExitStack() as lock:

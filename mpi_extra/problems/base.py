@@ -38,6 +38,11 @@ class Block(ABC):
     """What a user's function did wrong mid-run, kept until all ranks can stop together."""
     row_count: int = 0
     """The rows that one gradient of all the hosted agents evaluates, if they are known."""
+    is_model = False
+    message_type: type = np.float64
+    """That in which a vector travels."""
+    buffer_size = 0
+    """The numbers that the monitor averages beside x, such as a model's batch-norm statistics."""
 
     @property
     @abstractmethod
@@ -55,6 +60,20 @@ class Block(ABC):
 
     @abstractmethod
     def total_hessian_product(self, point: Array, direction: Array) -> Array: ...
+
+    def total_correct(self, point: Array) -> float:
+        """Of a model that classifies: the training rows that get the right class."""
+        return 0.0
+
+    def buffer_sums(self) -> Array:
+        raise NotImplementedError
+
+    def use_buffer_sums(self, sums: Array) -> None:
+        """From now on the totals take the mean of the buffers."""
+        raise NotImplementedError
+
+    def rest_of_the_model(self) -> Array | None:
+        return None
 
     def rough_hessian(self, point: Array) -> Callable[[Array], Array]:
         """For many products at one point, which need only be right to single precision."""

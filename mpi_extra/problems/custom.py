@@ -15,8 +15,8 @@ from .rows import BatchIndices, Rows
 
 # Past this size a NaN says that the method diverged, and nothing about the user's function.
 _DIVERGED_SIZE = 1e30
-# The most rows, and the most numbers, that set-up asks of row_gradients in one call.
-_ROWS_IN_A_STRIP, _NUMBERS_IN_A_STRIP = 1000, 2**19
+# The most rows, and the most numbers, that set-up or a full pass asks of row_gradients at once.
+_ROWS_IN_A_STRIP, _NUMBERS_IN_A_STRIP = 32, 2**19
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,8 @@ class Objective:
 
     f_i may have a convex term r besides: ``nonsmooth(x)`` is its value, and ``prox(x, step)``
     minimises step r(w) + |w - x|^2/2. If the smooth part is a sum of so many `rows`,
-    ``row_gradients(x, indices)`` gives those rows' gradients, one below the other.
+    ``row_gradients(x, indices)`` gives those rows' gradients, one below the other. In place of
+    those, ``stochastic_gradient(x, rng)`` may give an estimate that draws only from `rng`.
     """
 
     value: Callable[[Array], float]
@@ -42,6 +43,7 @@ class Objective:
     prox: Callable[[Array, float], Any] | None = None
     rows: int | None = None
     row_gradients: Callable[[Array, Indices], Any] | None = None
+    stochastic_gradient: Callable[[Array, "np.random.Generator"], Any] | None = None
 
 
 Objective.__init__ = checking_keywords(Objective.__init__)  # type: ignore[method-assign]
@@ -164,6 +166,15 @@ class OwnRows(Rows):
 
     def summed(self, slopes: Array, batch: BatchIndices) -> Array:
         return np.array([slopes[start:end].sum(axis=0) for start, end in pairwise(batch.offsets)])
+
+    def total(self, x: Array, batch: BatchIndices) -> Array:
+        totals = np.zeros(x.shape)
+        parts = zip(self._block.objectives, x, totals, pairwise(batch.offsets), strict=True)
+        for agent, own, total, (start, end) in parts:
+            for strip in strips_of(end - start, self.width):
+                for gradient in self._row_gradients(agent, own, batch.rows[start + strip]):
+                    total += gradient
+        return totals
 
     def steepest(self) -> Array:
         """Estimated near 0, as |H d|^2/(d.H d), which is exact where a row's Hessian has rank 1."""

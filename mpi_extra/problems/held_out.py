@@ -1,7 +1,7 @@
 """Rows that no method sees: choosing them, encoding them like the others, and scoring x on them."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from .linear import Shard
 from .losses import Loss
 from .preparation import Encoding, Source, shown_labels
 from .softmax import softmax_losses
+
+
+class TestRows(Protocol):
+    def totals(self, point: Array) -> tuple[float, float]: ...
 
 
 class HeldOut(NamedTuple):
@@ -97,6 +101,11 @@ def _matched_columns(source: Source, encoding: Encoding) -> list[str]:
         raise InputError(
             f"{name} and the training data differ in their feature columns: "
             f"{listing(sorted(set(differing)))}."
+        )
+    if source.shapes and encoding.shapes and source.shapes != encoding.shapes:
+        raise InputError(
+            f"{name} has inputs and targets of the shapes {source.shapes} in each row, and the "
+            f"training data {encoding.shapes}."
         )
     if width != encoding.width:
         raise InputError(f"{name} has {width} features, and the training data {encoding.width}.")

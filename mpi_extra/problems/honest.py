@@ -13,7 +13,7 @@ from .terms import OwnTerm
 
 def honest_part(problem: HostedProblem, is_honest: Flags, honest_agents: int) -> HostedProblem:
     block, term = problem.block, problem.term
-    if not (is_honest.any() or isinstance(block, CustomBlock)):
+    if not (is_honest.any() or isinstance(block, CustomBlock) or block.is_model):
         block = _NoAgents(block)
     elif not is_honest.all():
         block = block.of_agents(is_honest)

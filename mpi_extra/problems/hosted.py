@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..arrays import Flags, Indices
 from .base import Block
-from .held_out import HeldOut
+from .held_out import TestRows
 
 if TYPE_CHECKING:
     from .terms import NonsmoothTerm
@@ -16,7 +16,7 @@ class HostedProblem(NamedTuple):
     agents: int
     block: Block
     term: "NonsmoothTerm | None"
-    held_out: HeldOut | None
+    held_out: TestRows | None
     L: float
     """Of all the f_i, whatever the method is given."""
     has_closed_form: bool

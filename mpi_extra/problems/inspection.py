@@ -10,7 +10,7 @@ from ..arrays import DOUBLE, SINGLE, Array
 from ..checks import real_number, require, whole_number
 from ..errors import InputError
 from .custom import Objective, array_fault, difference_product
-from .optional_parts import check_rows, check_term
+from .optional_parts import check_rows, check_stochastic_gradient, check_term
 
 _DIFFERENCE_STEPS = (1e-3, 1e-5, 1e-7, 1e-9)
 _STEPS_IN_SINGLE = (1e-2, 1e-1)
@@ -49,6 +49,7 @@ def inspect_objective(objective: object) -> Inspection:
     for point in points:
         precision = _check_slope(objective, point, random.standard_normal(len(point)), precision)
     check_rows(objective, points, precision)
+    check_stochastic_gradient(objective, points[1])
     check_term(objective, points)
     if objective.L is None:
         starts = [random.standard_normal(objective.dim) for _ in points]

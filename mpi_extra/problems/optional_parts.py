@@ -32,6 +32,22 @@ def check_rows(objective: Objective, points: list[Array], precision: float) -> N
             )
 
 
+def check_stochastic_gradient(objective: Objective, point: Array) -> None:
+    if (estimate := objective.stochastic_gradient) is None:
+        return
+    if objective.row_gradients is not None:
+        raise InputError("it has both row_gradients and stochastic_gradient: give only one.")
+    first, second = (
+        _array(estimate(point.copy(), np.random.default_rng(0)), point.shape, "stochastic_gradient")
+        for _ in range(2)
+    )
+    if np.linalg.norm(first - second) > 1e-4 * np.linalg.norm(first):
+        raise InputError(
+            "its stochastic_gradient gives two answers for one x and one rng, so a run could not "
+            "be repeated. Draw only from the rng that it is given."
+        )
+
+
 def check_term(objective: Objective, points: list[Array]) -> None:
     """Each prox must be the best of them all, and of the points between, for its own x and step."""
     _require_both(objective, "nonsmooth", "prox")

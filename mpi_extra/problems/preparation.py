@@ -28,6 +28,11 @@ _MOST_FRACTIONAL_CLASSES = 20
 _MOST_NAMES_RECORDED = 100_000
 
 
+Shapes = tuple[tuple[int, ...], tuple[int, ...]]
+"""For a model: those of one row's input and its target. The features hold both, flattened, where
+the target is more than one number."""
+
+
 class Outline(NamedTuple):
     """What the ranks must know of a source to agree on an encoding. It holds no row."""
 
@@ -42,6 +47,7 @@ class Outline(NamedTuple):
     labels: list[Any]
     categories: dict[str, list[str]]
     notes: list[str]
+    shapes: Shapes | None
 
 
 @dataclass
@@ -61,6 +67,8 @@ class Source:
     notes: list[str] = field(default_factory=list)
     client: str | None = None
     """Its name, in a file that holds a shard for each agent."""
+    shapes: Shapes | None = None
+    """Unless it is a plain table."""
 
     def outline(self, loss: str) -> Outline:
         sparse = not isinstance(self.features, np.ndarray)
@@ -75,6 +83,7 @@ class Source:
             np.unique(self.targets)[: _MOST_CLASSES + 1].tolist() if loss in CLASS_LOSSES else [],
             {name: np.unique(cells).tolist() for name, cells in self.categorical.items()},
             self.notes,
+            self.shapes,
         )
 
 
@@ -97,6 +106,15 @@ class Encoding:
     keep_sparse: bool
     intercept: bool
     notes: list[str]
+    shapes: Shapes | None = None
+
+    @property
+    def input_shape(self) -> tuple[int, ...]:
+        return self.shapes[0] if self.shapes else (self.dim,)
+
+    @property
+    def target_shape(self) -> tuple[int, ...]:
+        return self.shapes[1] if self.shapes else ()
 
     @property
     def dim(self) -> int:
@@ -209,7 +227,11 @@ def agree_on_encoding(
         keep_sparse=keep_sparse,
         intercept=intercept,
         notes=notes,
+        shapes=first.shapes,
     )
+    if first.shapes and (intercept or (standardize and encoding.target_shape)):
+        flag = "--intercept" if intercept else "--standardize"
+        raise InputError(f"{flag} needs a plain table with one target, which {first.name} is not.")
     if encoding.dim == 0:
         raise InputError(f"{first.name} has no feature columns beside the target.")
     limits.require_within(encoding.unknowns, limits.DIMENSION, f"the dimension of {first.name}")
@@ -223,7 +245,7 @@ def agree_on_encoding(
 def _require_same_columns(first: Outline, other: Outline) -> None:
     def form(outline: Outline) -> object:
         width = None if outline.open_width else outline.shape[1]
-        return width, outline.nonzeros is None, outline.columns is None
+        return width, outline.nonzeros is None, outline.columns is None, outline.shapes
 
     differing = unmatched(first.columns or (), other.columns or ())
     differing += unmatched(list(first.categories), list(other.categories))

@@ -51,6 +51,10 @@ class Rows(ABC):
     def summed(self, slopes: Array, batch: BatchIndices) -> Array:
         """Each agent's sum of the gradients that the slopes stand for."""
 
+    def total(self, x: Array, batch: BatchIndices) -> Array:
+        """Each agent's sum of the gradients of a batch that may be large."""
+        return self.summed(self.slopes(x, batch), batch)
+
     @abstractmethod
     def steepest(self) -> Array:
         """For each agent, the largest curvature of one row's loss."""

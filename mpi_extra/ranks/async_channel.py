@@ -23,8 +23,10 @@ class MpiAsyncChannel(AsyncChannel):
         wait: Wait,
         receivers: list[int],
         shapes: dict[int, tuple[int, int]],
+        dtype: type,
     ) -> None:
         self._group, self._comm, self._wait, self._shapes = group, comm, wait, shapes
+        self._dtype = dtype
         self._sending: dict[int, MPI.Request] = {}
         self._receiving: dict[int, tuple[MPI.Request, Array]] = {}
         self._sent, self._begun = dict.fromkeys(receivers, 0), dict.fromkeys(shapes, 0)
@@ -65,6 +67,6 @@ class MpiAsyncChannel(AsyncChannel):
         return arrived
 
     def _receive(self, rank: int) -> None:
-        content = np.empty(self._shapes[rank])
+        content: Array = np.empty(self._shapes[rank], self._dtype)
         self._receiving[rank] = self._comm.Irecv(content, rank, _CONTENT), content
         self._begun[rank] += 1

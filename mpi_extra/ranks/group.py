@@ -68,7 +68,7 @@ class Group:
         return Channel()
 
     def open_async_channel(
-        self, receivers: list[int], shapes: dict[int, tuple[int, int]]
+        self, receivers: list[int], shapes: dict[int, tuple[int, int]], dtype: type
     ) -> "AsyncChannel":
         """`shapes` are those of each sender's messages."""
         return AsyncChannel()

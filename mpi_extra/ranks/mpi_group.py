@@ -129,12 +129,12 @@ class MpiGroup(Group):
         return persistent_channel(self._neighbours, self._wait_for, sends, receives)
 
     def open_async_channel(
-        self, receivers: list[int], shapes: dict[int, tuple[int, int]]
+        self, receivers: list[int], shapes: dict[int, tuple[int, int]], dtype: type
     ) -> AsyncChannel:
         from .async_channel import MpiAsyncChannel
 
         self._async_channel = MpiAsyncChannel(
-            self, self._neighbours, self._wait_for, receivers, shapes
+            self, self._neighbours, self._wait_for, receivers, shapes, dtype
         )
         return self._async_channel
 

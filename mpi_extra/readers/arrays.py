@@ -1,5 +1,6 @@
 """A data set from arrays: those that a script passes, and those that a file holds by name."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..errors import InputError, listing
 from ..options import DataOptions
 from ..problems.losses import CLASS_LOSSES
 from ..problems.partition import group_column
-from ..problems.preparation import Source
+from ..problems.preparation import Shapes, Source
 
 _FEATURE_KEYS = ("x", "a", "data", "features", "arr_0")
 _TARGET_KEYS = ("y", "b", "target", "targets", "labels", "arr_1")
@@ -20,7 +21,10 @@ _TARGET_KEYS = ("y", "b", "target", "targets", "labels", "arr_1")
 def source_from_arrays(name: str, features: Any, targets: Any, options: DataOptions) -> Source:
     refuse_column_options(f"{name} is given as arrays", options)
     columns = [str(column) for column in getattr(features, "columns", ())] or None
-    features, targets = _feature_matrix(name, features), np.asarray(targets)
+    targets, shapes = np.asarray(targets), None
+    if options.model is not None and not hasattr(features, "tocsr"):
+        features, targets, shapes = _flattened(name, features, targets, options)
+    features = _feature_matrix(name, features)
     if targets.ndim == 2 and targets.shape[1] == 1:
         targets = targets[:, 0]
     if targets.shape != features.shape[:1]:
@@ -29,7 +33,7 @@ def source_from_arrays(name: str, features: Any, targets: Any, options: DataOpti
             f"{targets.shape}."
         )
     targets = _target_vector(name, targets, options)
-    source = Source(name, features, targets, columns)
+    source = Source(name, features, targets, columns, shapes=shapes)
     _handle_gaps(source, options.drop_missing)
     return source
 
@@ -87,7 +91,25 @@ def refuse_column_options(reason: str, options: DataOptions, *more: str) -> None
         raise InputError(f"--{given[0]} needs a table with columns, and {reason}.")
 
 
-def _feature_matrix(name: str, features: Any) -> Matrix:
+def _flattened(
+    name: str, features: Any, targets: Any, options: DataOptions
+) -> tuple[Any, Any, Shapes | None]:
+    """A model's inputs and targets may have any shape after the first axis."""
+    inputs = _feature_matrix(name, features, any_shape=True)
+    has_classes = options.loss in CLASS_LOSSES
+    is_plain_target = targets.ndim <= 1 or (has_classes and targets.shape[1:] == (1,))
+    rows = inputs.reshape(len(inputs), math.prod(inputs.shape[1:]))
+    if is_plain_target:
+        return rows, targets, None if inputs.ndim == 2 else (inputs.shape[1:], ())
+    if has_classes or len(targets) != len(rows):
+        return rows, targets, None
+    if options.partition == "sorted" or options.partition.startswith("dirichlet"):
+        raise InputError(f"--partition {options.partition} needs one target for each row.")
+    wide = _feature_matrix(name, targets.reshape(len(rows), math.prod(targets.shape[1:])))
+    return np.hstack([rows, wide]), np.zeros(len(rows)), (inputs.shape[1:], targets.shape[1:])
+
+
+def _feature_matrix(name: str, features: Any, any_shape: bool = False) -> Matrix:
     try:
         if np.iscomplexobj(features):
             raise TypeError("they are complex")
@@ -103,7 +125,7 @@ def _feature_matrix(name: str, features: Any) -> Matrix:
         raise
     except (TypeError, ValueError) as error:
         raise InputError(f"{name}: the features must be real numbers: {error}.") from error
-    if features.ndim != 2:
+    if features.ndim != 2 and not (any_shape and features.ndim):
         raise InputError(f"{name}: the features must have two axes, not shape {features.shape}.")
     return features
 

@@ -26,8 +26,8 @@ def files_in(folder: Path) -> list[Path]:
     files = [path for path in folder.glob("*.json*") if not path.name.startswith(".")]
     if not files:
         raise InputError(
-            f"{folder} is a folder with no JSON file in LEAF's layout. Name one file, or a file for "
-            "each agent with {agent}."
+            f"{folder} is a folder with no JSON file in LEAF's layout. Name one file, or a file "
+            "for each agent with {agent}."
         )
     return sorted(files, key=numbered)
 

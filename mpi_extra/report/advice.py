@@ -64,7 +64,7 @@ class Advice:
         name, goal = self.ending.spent_budget, "the tolerance" if self.rule.tolerance else "--until"
         return (
             f"{goal} was not reached: {conditions}, and the budget of "
-            f"{self._budgets()[name]:,} {name} ended the run."
+            f"{self._budgets().get(name, self.budget.epochs):,.12g} {name} ended the run."
         )
 
     def next_steps(self) -> list[str]:
@@ -83,6 +83,8 @@ class Advice:
 
     def _divergence(self) -> str:
         text = f"{self.plan.request.name} diverged by iteration {self.trace[-1].iteration:,}"
+        if self.rule.is_model and not math.isfinite(loss := self.trace[-1].objective):
+            text += f": the loss is {'NaN' if math.isnan(loss) else 'infinite'}"
         if self.rule.are_far_apart(self.ending.last) and self.rule.distance(self.ending.last) < 1:
             text += ": the agents flew apart, although their mean stayed near the optimum"
         return f"{text}. {self._divergence_remedy()}"

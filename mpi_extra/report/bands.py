@@ -10,6 +10,7 @@ from ..storage.runs import RunRecord
 
 FALLING = ("gap", "relative_gap", "consensus_error", "distance", "gradient_norm")
 """The columns that go to 0, and are drawn on a logarithmic axis."""
+ACCURACIES = ("test_accuracy", "train_accuracy")
 # Below this a relative gap is rounding noise.
 _NOISE_FLOOR = 1e-16
 _HUGE = 1e100
@@ -34,7 +35,7 @@ def band_of(runs: Sequence[RunRecord], cost: str, column: str) -> Band:
     grid = np.unique(np.concatenate([x for x, _ in curves]))
     grid = grid[grid <= ends[cut_short].min(initial=np.inf)]
     to_axis, back = (np.log, np.exp) if column in FALLING else (np.array, np.array)
-    worst = 0.0 if column == "test_accuracy" else _HUGE
+    worst = 0.0 if column in ACCURACIES else _HUGE
     rows = []
     for run, (x, y) in zip(runs, curves, strict=True):
         if run.status == "diverged":
@@ -47,6 +48,10 @@ def band_of(runs: Sequence[RunRecord], cost: str, column: str) -> Band:
 def is_runaway(run: RunRecord) -> bool:
     """Whether it diverged, or ended far above where it began."""
     column = "gradient_norm" if run.lacks_optimum else "relative_gap"
+    if column == "relative_gap" and run.summary["optimum"] is None:
+        return run.status == "diverged" or bool(
+            run.trace["objective"][-1] > 100 * abs(run.trace["objective"][0])
+        )
     first, last = run.trace[column][[0, -1]]
     usual = run.summary.get("gradient_scale", 1.0) if column == "gradient_norm" else 1.0
     return run.status == "diverged" or bool(last > 100 * np.fmax(first, usual))

@@ -58,6 +58,10 @@ def shows_rows(cases: Iterable[Case]) -> bool:
     return any(run.shows_rows for case in cases for run in case.first_runs().values())
 
 
+def shows_epochs(cases: Iterable[Case]) -> bool:
+    return any(run.shows_epochs for case in cases for run in case.first_runs().values())
+
+
 def _read_outcome(out: Path, entry: Entry, with_iterates: bool) -> Outcome:
     if entry.is_pending(out):
         return Outcome(entry, "pending")

@@ -29,6 +29,7 @@ class Comparison:
         """Where the comparison is saved, if it is."""
         self.is_root = is_root
         """False on every rank but 0, so that a script can print or save once."""
+        self.maker: Any = None
         self.notes = self._table.notes
         """The notes that are printed below the table."""
         self.warnings = self._table.warnings
@@ -47,7 +48,9 @@ class Comparison:
         """The runs in the table, by its `method` and `setting`, and their seed."""
         return {
             (label, case.setting, outcome.entry.seed): Result(
-                **vars(replace(run, folder=self.folder and run.folder)), is_root=self.is_root
+                **vars(replace(run, folder=self.folder and run.folder)),
+                is_root=self.is_root,
+                maker=self.maker,
             )
             for case in self._table.cases
             for label, seeds in case.outcomes.items()

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..errors import InputError, listing, unknown
 from ..storage.comparisons import Goal, shown_label
 from ..storage.files import slug, storing
-from .cases import Case, overlaid, shows_rows, slices_along, swept_in
+from .cases import Case, overlaid, shows_epochs, shows_rows, slices_along, swept_in
 from .comparison_table import ComparisonTable
 from .outcomes import USUAL_COSTS
 from .plots import (
@@ -70,6 +70,7 @@ def draw_all(
     ending = "".join(f"-{slug(name)}" for name in named) + f".{kind}"
     paths: list[Path] = []
     work = "rows" if shows_rows(table.cases) else "gradients"
+    work = "epochs" if shows_epochs(table.cases) else work
 
     def save(figure: Figure, name: str) -> None:
         with storing(folder):

@@ -10,6 +10,7 @@ import numpy as np
 from ..conditions import Condition
 from ..storage.comparisons import Goal, Label, LinkModel, shown_goal
 from ..storage.trace import FURTHER_COSTS
+from .bands import ACCURACIES
 from .cases import Tuning
 from .console import byte_size, duration
 from .outcomes import COST_NAMES, USUAL_COSTS, Outcome
@@ -35,6 +36,7 @@ class Columns(NamedTuple):
     measures: Sequence[str]
     goal_is_condition: bool
     rows: bool
+    epochs: bool
     step: bool
     search: bool
 
@@ -97,7 +99,7 @@ class Row:
             return f"at most {form(middle)}{spread}" if self.at_most else form(middle) + spread
 
         def final(name: str) -> str:
-            form = "{:.1%}".format if name == "test_accuracy" else "{:.3g}".format
+            form = "{:.1%}".format if name in ACCURACIES else "{:.3g}".format
             middle, low, high = (form(value) for value in self._final(name))
             if "nan" in middle:
                 return ""
@@ -119,6 +121,8 @@ class Row:
         cells |= {"rounds": shown("rounds") or status, "gradients": work}
         if columns.rows:
             cells["rows"] = shown("rows")
+        if columns.epochs:
+            cells["epochs"] = shown("epochs", "{:,.3g}".format)
         cells["messages"] = shown("messages")
         cells["bytes"] = shown("bytes", lambda size: byte_size(size, self._spread("bytes")[0]))
         cells["seconds"] = shown("seconds", "{:.3g}".format)

@@ -10,7 +10,7 @@ from ..storage.comparisons import Label, Manifest, shown_goal, shown_label
 from ..storage.files import write_text
 from ..storage.trace import FIXED_COLUMNS, FURTHER_COSTS
 from . import tables
-from .cases import Case, read_cases, shows_rows
+from .cases import Case, read_cases, shows_epochs, shows_rows
 from .comparison_row import AT_MOST_NOTE, Columns, Row
 from .criterion import MAXIMISE, Criterion
 
@@ -91,13 +91,16 @@ class ComparisonTable:
         if manifest.goals == [None]:
             runs = [run for case in self.cases for run in case.first_runs().values()]
             main = "gradient_norm" if any(run.lacks_optimum for run in runs) else "relative_gap"
+            if any(run.summary["optimum"] is None and not run.lacks_optimum for run in runs):
+                main = "objective"
             main = "distance" if any(run.is_consensus for run in runs) else main
             aims = [manifest.tune_for.removeprefix(MAXIMISE)] if manifest.tune_for else []
             measures = list(dict.fromkeys([main, "consensus_error", *measures, *aims]))
         columns = Columns(
             measures=measures,
             goal_is_condition=not manifest.tolerances,
-            rows=every_measure or shows_rows(self.cases),
+            rows=every_measure or (shows_rows(self.cases) and not shows_epochs(self.cases)),
+            epochs=every_measure or shows_epochs(self.cases),
             step=any(entry.step_scale != 1 for entry in manifest.entries),
             search=any(entry.search for entry in manifest.entries),
         )
@@ -158,7 +161,7 @@ def _budget_notes(rows: Sequence[Row]) -> list[str]:
             labels.setdefault(budget, {})[row.label] = None
     notes = []
     for budget, ended in labels.items():
-        flag = "--gradients" if budget.endswith("gradients") else "--rounds"
+        flag = f"--{budget.split()[-1]}"
         notes.append(
             f"the budget of {budget} ended {listing(ended)} short of a tolerance; {flag} sets "
             "another."

@@ -13,6 +13,7 @@ from ..planning.links import PERFECT
 from ..stopping.rule import USABLE_EXCESS
 from ..storage.runs import RunRecord
 from ..storage.summary import PreconditionerFacts, RunFacts
+from ..storage.trace import TraceRow
 from .advice import percent
 
 WIDTH = 80
@@ -55,7 +56,7 @@ def byte_size(count: float, like: float | None = None) -> str:
 class Console:
     def __init__(self, job: JobOptions, stop: StopOptions, wants_usable: bool) -> None:
         self._job, self._stop, self._wants_usable = job, stop, wants_usable
-        self._measure = "gap"
+        self._measure, self._is_model = "gap", False
         self._history: list[tuple[float, float]] = []
         self._first: tuple[float, float] | None = None
         self._started = self._next_line = time.monotonic()
@@ -69,8 +70,12 @@ class Console:
             rows += f", {problem['test_rows']:,} test rows"
         if problem.get("target") is not None:
             rows += f", target column {problem['target']!r}"
-        sizes = f"n = {problem['dim']:,}{rows}, L = {facts['L']:.4g}, mu = {facts['mu']:.4g}"
+        smoothness = "" if math.isnan(facts["L"]) else f", L = {facts['L']:.4g}"
+        sizes = f"n = {problem['dim']:,}{rows}{smoothness}, mu = {facts['mu']:.4g}"
         self._line("problem", f"{problem['loss']}, {problem['source']}: {sizes}")
+        if model := problem.get("model"):
+            self._is_model, inputs = True, " x ".join(map(str, model["input_shape"])) or 1
+            self._line("model", f"{model['name']} in {model['type']}, on inputs of {inputs}")
         links = f"{network['arcs']:,} arcs" if "arcs" in network else f"{facts['edges']:,} edges"
         graph = f"{network['graph']}: {facts['agents']:,} agents, {links}"
         mixing = f"{network['weights']}, 1/(1 - sigma2) = {1 / (1 - facts['sigma2']):.2f}"
@@ -97,6 +102,8 @@ class Console:
             stops.append(f"{options.round_budget:,} rounds")
         if options.gradients is not None:
             stops.append(f"{options.gradients:,} gradients")
+        if options.epochs is not None:
+            stops.append(f"{options.epochs:,.12g} epochs")
         if self._job.max_time:
             stops.append(duration(float(self._job.max_time)))
         self._line("stop at", " or ".join(stops))
@@ -123,12 +130,14 @@ class Console:
         self._started = time.monotonic()
         self._next_line = self._started + _FIRST_LINE_SECONDS
 
-    def progress(self, sample: Sample, distance: float) -> None:
+    def progress(self, row: TraceRow, sample: Sample, distance: float) -> None:
         options, counts, now = self._stop, sample.counts, time.monotonic()
         if not self._job.verbose:
             return
         spent = counts.rounds / (options.round_budget or math.inf)
         spent = max(spent, counts.local_work / (options.gradients or math.inf))
+        if options.epochs:
+            spent = max(spent, row.value_of("epochs") / options.epochs)
         self._first = self._first or (now, spent)
         best = min(distance, self._history[-1][1] if self._history else math.inf)
         self._history.append((now, best))
@@ -144,6 +153,8 @@ class Console:
         left = f"{left} left" if math.isfinite(min(likely, longest)) else "time left unknown"
         state = f"{counts.rounds:>7,}  {self._measure} {distance:.1e}"
         state += f"  consensus {sample.consensus_error:.1e}"
+        if self._is_model:
+            state = f"{counts.rounds:>7,}  {_learning(row)}"
         # The time so far goes first where a line would be too long.
         lines = (f"{state}  {duration(elapsed)}, {left}", f"{state}  {left}", state)
         self._say("round", [next(line for line in lines if _INDENT + len(line) <= WIDTH)])
@@ -159,6 +170,8 @@ class Console:
         for name, cost in COSTS.items():
             if cost.noun and counts.get(name):
                 work += f", {counts[name]:,.0f} {cost.noun}"
+        if result.shows_epochs:
+            work += f", {counts['epochs']:,.3g} epochs"
         lost = f" ({s['lost']:,} lost)" if s["lost"] else ""
         self._line("cost", f"{work}, {s['messages']:,} messages{lost}, {byte_size(s['bytes'])}")
         if s["steps"]:
@@ -180,7 +193,9 @@ class Console:
 
     def _method(self, facts: RunFacts) -> None:
         true = {"L": facts["L"], "mu": facts["mu"]}
-        changed = {name: value for name, value in facts["told"].items() if value != true[name]}
+        changed = {
+            name: value for name, value in facts["told"].items() if abs(value - true[name]) > 0
+        }
         settings = (
             f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
             for name, value in (facts["parameters"] | changed).items()
@@ -207,6 +222,14 @@ class Console:
     def _say(self, label: str, lines: list[str]) -> None:
         if self._job.verbose:
             say(label.ljust(_INDENT) + ("\n" + " " * _INDENT).join(lines))
+
+
+def _learning(row: TraceRow) -> str:
+    text = f"epoch {row.value_of('epochs'):.3g}  loss {row.objective:.4g}"
+    for name, title in (("test_accuracy", "test accuracy"), ("train_accuracy", "accuracy")):
+        if name in row.measures:
+            return f"{text}  {title} {row.measures[name]:.1%}"
+    return text
 
 
 def _span(least: int, most: int) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..conditions import Condition
 from ..storage.comparisons import Goal, Manifest
+from .bands import ACCURACIES
 from .outcomes import Outcome
 
 MAXIMISE = "max:"
@@ -44,6 +45,8 @@ class Criterion(NamedTuple):
         measure = "relative_gap" if has_gap else "gradient_norm"
         if has_gap and outcome.result and outcome.result.is_consensus:
             measure = "distance"
+        if has_gap and outcome.result and outcome.result.summary["optimum"] is None:
+            measure = "objective"
         if self.goal is None and self.tune_for:
             measure = self.tune_for
         value = outcome.final(measure.removeprefix(MAXIMISE))
@@ -52,7 +55,7 @@ class Criterion(NamedTuple):
         if measure == "relative_gap" and value < _ROUNDING:
             # Such gaps are noise, so the run whose agents agree best is the better.
             return _ROUNDING * min(1.0, outcome.final("consensus_error"))
-        return -value if measure.startswith(MAXIMISE) or measure == "test_accuracy" else value
+        return -value if measure.startswith(MAXIMISE) or measure in ACCURACIES else value
 
     def progress(self, outcome: Outcome) -> float:
         """The share of the way to the goal that a run has come, on the scale of a linear rate."""

@@ -7,34 +7,46 @@ import numpy as np
 from ..monitor.sample import Sample
 from ..planning.plan import Plan
 from ..stopping.rule import StoppingRule
-from ..storage.trace import FURTHER_COSTS
+from ..storage.trace import COUNTED_COLUMNS, LATER_NAMES
 
 
 def measures_of(sample: Sample, rule: StoppingRule, plan: Plan) -> dict[str, float]:
     costs = _further_costs(sample, plan)
     # Last, so that the columns of earlier releases keep their places.
-    of_sending = {name: costs.pop(name) for name in ("broadcasts", "silences") if name in costs}
+    later = {name: costs.pop(name) for name in LATER_NAMES if name in costs}
     measures = {"distance": _distance(sample, rule)} | costs
     if rule.needs_gradient_norm:
         measures["gradient_norm"] = sample.gradient_norm
     facts = plan.problem.facts
+    # Unknown, once x is.
+    scale = 1.0 if np.isfinite(sample.mean).all() else math.nan
+    if (
+        "model" in facts
+        and facts["classes"]
+        and plan.setup.measured.problem.agents == plan.setup.problem.clients
+    ):
+        measures["train_accuracy"] = scale * sample.train_right / facts["rows"]
     if rows := facts.get("test_rows"):
         measures["test_loss"] = sample.test_loss / rows
         if facts["classes"]:
-            finite = np.isfinite(sample.mean).all()
-            measures["test_accuracy"] = sample.test_right / rows if finite else math.nan
-    return measures | plan.metrics.of(sample) | of_sending
+            measures["test_accuracy"] = scale * sample.test_right / rows
+    metrics = plan.metrics.of(sample)
+    return measures | metrics | {name: v for name, v in later.items() if name not in metrics}
+
+
+def derived_costs(sample: Sample, plan: Plan) -> dict[str, float]:
+    return {"epochs": sample.counts.rows / plan.total_rows} if plan.total_rows else {}
 
 
 def _further_costs(sample: Sample, plan: Plan) -> dict[str, float]:
     """A cost gets its column once it is not 0, unless it is known from the start to matter."""
-    costs = {
-        name: sample.counts.reported(name, plan.setup.problem.clients) for name in FURTHER_COSTS
-    }
+    agents = plan.setup.problem.clients
+    costs = {name: sample.counts.reported(name, agents) for name in COUNTED_COLUMNS}
     is_shown = {name: cost != 0 for name, cost in costs.items()}
     is_shown["rows"], is_shown["broadcasts"] = plan.problem.has_rows, True
     is_shown["solves"] |= not plan.setup.method.takes_gradients
-    return {name: costs[name] for name in ("rows", *FURTHER_COSTS) if is_shown[name]}
+    shown = {name: costs[name] for name in ("rows", *COUNTED_COLUMNS) if is_shown[name]}
+    return shown | derived_costs(sample, plan)
 
 
 def _distance(sample: Sample, rule: StoppingRule) -> float:

@@ -11,7 +11,7 @@ from ..conditions import Condition
 from ..storage.comparisons import Entry, Goal
 from ..storage.runs import RunRecord
 from ..storage.summary import is_from_other_code
-from ..storage.trace import FURTHER_COSTS
+from ..storage.trace import COUNTED_COLUMNS, FURTHER_COSTS
 
 USUAL_COSTS = ("rounds", "gradients", "messages", "bytes", "seconds")
 COST_NAMES = (*USUAL_COSTS, *FURTHER_COSTS)
@@ -56,7 +56,7 @@ class Outcome:
     def column(self, name: str) -> Array:
         """A cost that the run never paid has no column in its trace."""
         assert self.result is not None
-        absent = 0.0 if name in FURTHER_COSTS else math.nan
+        absent = 0.0 if name in COUNTED_COLUMNS else math.nan
         return self.result.trace.get(name, np.full(len(self.result.trace["iteration"]), absent))
 
     def _meets(self, goal: Goal) -> Flags:
@@ -78,7 +78,7 @@ class Outcome:
         """Such as ``300 rounds``, if a budget ended the run."""
         if self.result is None or (name := self.result.summary.get("spent_budget")) is None:
             return None
-        return f"{self.result.summary['options'][name]:,} {name}"
+        return f"{self.result.summary['options'][name]:,.12g} {name}"
 
     def conditions(self, tolerance: float) -> dict[str, tuple[Array, float]]:
         """Those of --tol. For each: its value at every sample, and its bound."""

@@ -20,7 +20,7 @@ from ..errors import InputError, listing, unknown
 from ..storage.files import atomic_file, in_existing_folder
 from ..storage.runs import RunRecord
 from . import PLOT_FORMATS
-from .bands import FALLING, Band, band_of, is_runaway
+from .bands import ACCURACIES, FALLING, Band, band_of, is_runaway
 from .console import shortened
 from .outcomes import COST_NAMES, Curves
 from .styles import Style, styles_for
@@ -32,7 +32,8 @@ _TITLES = {
     "objective": "objective F(mean)",
     "distance": "relative distance to x*",
     **{name: name.replace("_", " ") for name in ("relative_gap", "consensus_error")},
-    **{name: name.replace("_", " ") for name in ("gradient_norm", "test_loss", "test_accuracy")},
+    **{name: name.replace("_", " ") for name in ("gradient_norm", "test_loss", *ACCURACIES)},
+    **counters.DERIVED_COSTS,
 }
 DASHES = ("-", (0, (4, 3)), (0, (1, 2.5)), (0, (6, 3, 1, 3)))
 _MARKER_SPACING = 0.2
@@ -213,7 +214,7 @@ def _frame(axes: Axes, bands: list[Band], column: str) -> None:
         axes.text(0.5, 0.5, text, ha="center", transform=axes.transAxes)
         return
     low, high = values.min(), values.max()
-    if column in FALLING or (column not in (*COSTS, "test_accuracy") and 0 < 100 * low < high):
+    if column in FALLING or (column not in (*COSTS, *ACCURACIES) and 0 < 100 * low < high):
         axes.set_yscale("log")
     axes.update_datalim([(costs.min(), low), (costs.max() or 1, high)])
     axes.autoscale_view()
@@ -284,6 +285,11 @@ def main_column(runs: Sequence[RunRecord]) -> str:
     return "gradient_norm" if all("gradient_norm" in run.trace for run in runs) else "objective"
 
 
+def second_column(runs: Sequence[RunRecord]) -> str:
+    has_accuracy = all("model" in r.summary["problem"] and "test_accuracy" in r.trace for r in runs)
+    return "test_accuracy" if has_accuracy else "consensus_error"
+
+
 def require_columns(wanted: Sequence[str], runs: Sequence[RunRecord]) -> None:
     known = list(dict.fromkeys(name for run in runs for name in run.trace))
     for column in wanted:
@@ -299,7 +305,9 @@ def _require_counted(cost: str, runs: Sequence[RunRecord]) -> None:
             np.isfinite(run.trace[cost]).all() if cost in run.trace else run.counts[cost] == 0
         )
         if not is_counted:
-            cause = "it is older, or its Objective has none" if cost == "rows" else "it is older"
+            cause = "it is older"
+            if cost in ("rows", "epochs"):
+                cause += ", or its Objective has no rows"
             raise InputError(f"a run has not counted {cost}: {cause}.")
 
 
@@ -319,7 +327,7 @@ def curves_figure(
         _require_counted(cost, runs)
     everything = everything or list(settings.values())
     require_columns(request.y, [r for c in everything for seeds in c.values() for r in seeds])
-    costs, columns = request.x, request.y or (main_column(runs), "consensus_error")
+    costs, columns = request.x, request.y or (main_column(runs), second_column(runs))
     each, overlay = len(costs) * len(columns), request.overlay
     styles = _overlay_styles(everything, overlay) if overlay else styles_of(*everything)
     texts = request.legend(list(dict.fromkeys(label for c in everything for label in c)))

@@ -1,5 +1,6 @@
 """New rows as the features that a run was fitted on."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from ..arrays import Array, Matrix
 from ..errors import InputError, listing
 from ..names import known_spellings, text_of
+from ..problems.linear import as_dense
 from ..storage.summary import ProblemFacts
 
 
@@ -29,6 +31,20 @@ def fitted_features(rows: Any, problem: ProblemFacts, width: int) -> Matrix:
         known = f" They are: {listing(names)}." if names else ""
         raise InputError(f"rows need {width} features, not shape {features.shape}.{known}")
     return features
+
+
+def model_inputs(rows: Any, problem: ProblemFacts) -> Array:
+    """Scaled as the training rows were, and in the shape that the model takes."""
+    shape, has_ones = problem["model"]["input_shape"], int(problem.get("intercept", False))
+    width = math.prod(shape) - has_ones
+    if len(shape) != 1:
+        if list(np.shape(rows)[1:]) != shape:
+            raise InputError(f"each row needs the shape {tuple(shape)}, not {np.shape(rows)[1:]}.")
+        rows = np.asarray(rows).reshape(-1, width)
+    features = np.atleast_2d(as_dense(fitted_features(rows, problem, width)))
+    if scaling := problem.get("scaling"):
+        features = (features - scaling["mean"]) / scaling["scale"]
+    return np.hstack([features, np.ones((len(features), has_ones))]).reshape(-1, *shape)
 
 
 def _named_columns(rows: Any) -> dict[str, Any] | None:

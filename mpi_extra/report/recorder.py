@@ -2,6 +2,7 @@
 
 import math
 import platform
+import sys
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -33,7 +34,7 @@ from ..storage.trace import FURTHER_COSTS, TraceRow, columns_of
 from ..version import __version__
 from .advice import Advice, excess
 from .console import Console
-from .measures import measures_of
+from .measures import derived_costs, measures_of
 from .result import Result
 
 _WHAT_IS_SAVED = "A checkpoint holds the state's numbers, and its arrays that have a row per agent."
@@ -75,8 +76,14 @@ class RunRecorder:
         self._deadline = deadline
         self._plan.metrics.require_working(rule.start)
         self._require_known(rule.until, reference)
+        if rule.is_model and not math.isfinite(rule.start.objective):
+            raise InputError(
+                f"the model's loss is {rule.start.objective} at the start, before any step. Check "
+                "the model, the loss and the scale of the data."
+            )
         if reference.optimum is None:
-            self._note_no_optimum(reference.why_not)
+            if rule.needs_gradient_norm:
+                self._note_no_optimum(reference.why_not)
         elif reference.minimiser is None and not reference.is_given:
             self._note("F seems to have many minimisers, so no x* and no distance to it are shown.")
         if self._folder is not None:
@@ -113,7 +120,7 @@ class RunRecorder:
         self._trace.append(row)
         if self._folder is not None:
             self._folder.append_trace(self._trace[-1])
-        self._console.progress(sample, self._rule.distance(sample))
+        self._console.progress(row, sample, self._rule.distance(sample))
         return row
 
     def save(self, snapshot: Snapshot) -> None:
@@ -184,6 +191,7 @@ class RunRecorder:
         for text in [*ending.link_remarks.notes, *notes_at_end(self._options, plan, ending)]:
             self._note(text)
         budget = self._options.only(StopOptions)
+        ending = ending._replace(spent_budget=_spent_budget(ending, budget, row))
         advice = Advice(ending, plan, self._trace, rule, budget, self._can_resume)
         warnings = [*ending.link_remarks.warnings, *advice.warnings()]
         not_reached = advice.why_not_reached()
@@ -191,6 +199,7 @@ class RunRecorder:
         stepping = row.seconds - (self.checkpoint.progress.seconds if self.checkpoint else 0)
         agents = plan.setup.problem.clients
         costs = {name: last.counts.reported(name, agents) for name in SUMMARY_COSTS}
+        of_costs = {*FURTHER_COSTS} - {*self._options.metrics, *self._options.agent_metrics}
         summary = {
             "format_version": FORMAT_VERSION,
             "status": status,
@@ -198,6 +207,7 @@ class RunRecorder:
             "iterations": row.iteration,
             **costs,
             "rows": row.measures.get("rows"),
+            **derived_costs(last, plan),
             "seconds": row.seconds,
             "objective": row.objective,
             "gap": row.gap,
@@ -223,13 +233,14 @@ class RunRecorder:
             "warnings": [*self._warnings, *warnings],
             "kernels": IN_USE,
             "steps": gathered.steps,
-            "measures": {k: value for k, value in row.measures.items() if k not in FURTHER_COSTS},
+            "measures": {k: value for k, value in row.measures.items() if k not in of_costs},
             "gradient_scale": rule.gradient_scale,
             "spent_budget": ending.spent_budget,
             "unmet": list(rule.unmet(last)),
         }
         result = Result(last.mean, columns_of(self._trace), json_safe(summary))
         result.minimiser = rule.minimiser
+        result.rest_of_model = plan.setup.measured.problem.block.rest_of_the_model()
         if folder is not None:
             result.folder = folder.path
             folder.write_result(replace(result, iterates=gathered.iterates))
@@ -252,12 +263,15 @@ class RunRecorder:
         if until.column == "distance" and reference.minimiser is None:
             cause = reference.why_not or "F seems to have many minimisers"
             raise InputError(f"--until names distance, but x* is unknown ({cause}).")
-        if until.column == "rows" and not self._plan.problem.has_rows:
-            raise InputError("--until names rows, but the Objective has none.")
+        if until.column in ("rows", "epochs") and not self._plan.problem.has_rows:
+            raise InputError(f"--until names {until.column}, but the Objective has none.")
+        known = measures_of(self._rule.start, self._rule, self._plan)
+        if until.column in ("train_accuracy", "test_accuracy") and until.column not in known:
+            raise InputError(f"--until names {until.column}, which this run does not measure.")
 
     def _add_column(self, cost: str, measures: Iterable[str]) -> None:
         """When a cost is first paid, or where the run began without its column."""
-        was_paid = self.checkpoint and getattr(self.checkpoint.progress.counts, cost)
+        was_paid = self.checkpoint and getattr(self.checkpoint.progress.counts, cost, True)
         earlier = {cost: math.nan if was_paid else 0}
         self._trace = [row._replace(measures={**row.measures, **earlier}) for row in self._trace]
         if self._folder is not None:
@@ -315,6 +329,16 @@ class RunRecorder:
                 )
 
 
+def _spent_budget(ending: Ending, given: StopOptions, last: TraceRow) -> str | None:
+    """The loop knows a budget of epochs only as one of gradients."""
+    if given.epochs is None or ending.status != "budget" or ending.spent_budget == "rounds":
+        return ending.spent_budget
+    is_short = last.value_of("epochs") < given.epochs
+    return (
+        "gradients" if is_short and ending.last.counts.local_work == given.gradients else "epochs"
+    )
+
+
 def _versions() -> dict[str, str | None]:
     def installed(package: str) -> str | None:
         try:
@@ -323,4 +347,6 @@ def _versions() -> dict[str, str | None]:
             return None
 
     packages = {name: installed(name) for name in ("numpy", "scipy", "networkx", "mpi4py")}
+    if sys.modules.get("torch"):
+        packages["torch"] = installed("torch")
     return {"mpi-extra": __version__, "python": platform.python_version(), **packages}

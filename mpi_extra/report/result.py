@@ -1,7 +1,7 @@
 """The result of a run, fresh or loaded from its folder."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import checking_keywords
+from ..errors import InputError, checking_keywords
 from ..storage.runs import RunRecord
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ class Result(RunRecord):
 
     is_root: bool = True
     """False on every rank but 0, so that a script can print or save once."""
+    maker: Any = field(default=None, kw_only=True)
 
     @checking_keywords
     def plot(
@@ -55,11 +56,18 @@ class Result(RunRecord):
         as they were read. An array's columns are ``summary["problem"]["feature_names"]``, without
         the intercept. For the logistic loss, a positive value stands for the second of
         ``summary["problem"]["classes"]``. For softmax there is a column for each class, and the
-        largest value names a row's class.
+        largest value names a row's class. For a model, these are its outputs.
         """
-        from .prediction import fitted_features
+        from .prediction import fitted_features, model_inputs
 
         problem = self.summary["problem"]
+        if "model" in problem:
+            module = self.model()
+            from ..models.trained import outputs_of
+
+            return outputs_of(
+                module, model_inputs(features, problem), problem["model"]["takes_indices"]
+            )
         weights, offset = self.solution, np.zeros(())
         if problem["loss"] == "softmax":
             weights = weights.reshape(len(problem["classes"] or ()), -1)
@@ -72,10 +80,36 @@ class Result(RunRecord):
             fitted_features(features, problem, weights.shape[-1]) @ weights.T + offset
         )
 
+    def model(self, make: Any = None) -> Any:
+        """A new torch.nn.Module in eval mode, which holds the agents' mean.
+
+        A folder holds no code, so a result that was loaded needs `make`, as ``solve`` took it.
+        """
+        facts, make = self.summary["problem"].get("model"), self.maker if make is None else make
+        if facts is None or self.rest_of_model is None:
+            raise InputError("this run trained no model: its answer is `solution`.")
+        if make is None:
+            given = self.summary["options"]["model"]
+            example = "make" if given.startswith("<") else repr(given)
+            raise InputError(
+                f"a saved run holds no code, so name its model, as in model({example})."
+            )
+        from ..planning.model import require_torch
+
+        require_torch()
+        from ..models.trained import trained_module
+
+        return trained_module(make, self.solution, self.rest_of_model, facts["input_shape"])
+
     def __repr__(self) -> str:
         s = self.summary
         gap = "unknown" if s["relative_gap"] is None else f"{s['relative_gap']:.2e}"
-        return f"<Result of {s['method']}: {self.status}, {s['rounds']} rounds, relative gap {gap}>"
+        end = (
+            f"loss {self.trace['objective'][-1]:.4g}"
+            if "model" in s["problem"]
+            else f"relative gap {gap}"
+        )
+        return f"<Result of {s['method']}: {self.status}, {s['rounds']} rounds, {end}>"
 
     def _repr_html_(self) -> str:
         from . import tables

@@ -39,6 +39,9 @@ class StoppingRule:
     is_optimum_given: bool = False
     until: Condition | None = None
     give_up: Condition | None = None
+    epochs: float | None = None
+    """A budget, which estimators that take further rows spend sooner than the loop foresees."""
+    is_model: bool = False
     first_size: float = 0.0
     """That of the method's own start."""
     gradient_step: float = 0.0
@@ -46,7 +49,9 @@ class StoppingRule:
 
     @property
     def needs_gradient_norm(self) -> bool:
-        return self.optimum is None or bool(self.until and self.until.column == "gradient_norm")
+        """That of a model is dear and says little, so only a tolerance asks for it."""
+        stands_for_gap = self.optimum is None and not (self.is_model and self.tolerance is None)
+        return stands_for_gap or bool(self.until and self.until.column == "gradient_norm")
 
     def gaps(self, sample: Sample) -> tuple[float, float]:
         """The gap and the relative gap; NaN without F*."""

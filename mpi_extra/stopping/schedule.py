@@ -1,11 +1,13 @@
 """When the method's steps must pause: for a sample, or because the budget is spent."""
 
 from collections.abc import Sequence
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple
 
 from ..counters import GRADIENTS, ROUNDS, SOLVES
 from ..options import StopOptions
+
+_FEWEST_GRADIENTS = 10
 
 
 class Limits(NamedTuple):
@@ -38,33 +40,44 @@ class Limits(NamedTuple):
 class Schedule:
     """It depends on no clock, so that a trace is the same on any machine and after a resume."""
 
-    def __init__(self, options: StopOptions) -> None:
+    def __init__(self, options: StopOptions, epoch: float | None = None) -> None:
+        """With the gradients of an `epoch`, samples fall by default at the ends of epochs."""
         self.budget = Limits(
             rounds=inf if options.round_budget is None else options.round_budget,
             local_work=inf if options.gradients is None else options.gradients,
         )
         self.next_sample: float = 0
         """In iterations under --monitor-every K, and otherwise in rounds or gradients."""
-        self._every = options.monitor_every
+        self._every, self._gradients_apart = options.monitor_every, 0.0
+        if epoch and self._every is None:
+            self._gradients_apart = epoch * ceil(_FEWEST_GRADIENTS / epoch)
 
     def is_due(self, iteration: int, counts: Sequence[int]) -> bool:
         if isinstance(self._every, int):
             return iteration >= self.next_sample
-        return max(counts[ROUNDS], counts[GRADIENTS] + counts[SOLVES]) >= self.next_sample
+        return self._work(counts) >= self.next_sample
 
     def limits(self, iterations: int) -> Limits:
         """Whichever comes first: that many iterations, a sample or the budget."""
         due, (_, rounds, work) = self.next_sample, self.budget
         if isinstance(self._every, int):
             return Limits(min(iterations, due), rounds, work)
-        return Limits(iterations, min(rounds, due), min(work, due))
+        return Limits(
+            iterations, rounds if self._gradients_apart else min(rounds, due), min(work, due)
+        )
 
     def plan_next_sample(self, iteration: int, counts: Sequence[int]) -> None:
-        work = max(counts[ROUNDS], counts[GRADIENTS] + counts[SOLVES])
+        work = self._work(counts)
         if isinstance(self._every, int):
             self.next_sample = iteration + self._every if self._every else inf
+        elif apart := self._gradients_apart:
+            self.next_sample = ceil(((work + 1e-6) // apart + 1) * apart - 1e-6)
         elif self._every == "fine":
             self.next_sample = work + max(1, min(work // 50, 100))
         else:
             interval = 10 if work < 100 else 50 if work < 1000 else 100
             self.next_sample = (work // interval + 1) * interval
+
+    def _work(self, counts: Sequence[int]) -> int:
+        local_work = counts[GRADIENTS] + counts[SOLVES]
+        return local_work if self._gradients_apart else max(counts[ROUNDS], local_work)

@@ -46,6 +46,8 @@ class Identity(NamedTuple):
         saved = self.defaults | self._migrated(stored)
         if _PARAMETERS in current and _CODE not in current:
             saved.setdefault(_PARAMETERS, "the defaults")
+        if _CODE not in current and _are_among(saved.get(_PARAMETERS), current.get(_PARAMETERS)):
+            del saved[_PARAMETERS]
         changed = [name for name in saved if not _same(saved[name], current.get(name))]
         # Code that has no source file in one of the two processes cannot be compared.
         changed = [
@@ -85,6 +87,12 @@ def decisive(options: Options) -> dict[str, object]:
     values, defaults = _described(options), _described(type(options)())
     names = (declared.name for declared in options.declared() if declared.role is not Role.JOB)
     return {name: values[name] for name in names if values[name] != defaults[name]}
+
+
+def _are_among(saved: object, current: object) -> bool:
+    """A built-in method may have gained parameters since its instance was saved."""
+    before, now = (set(str(text).strip("{}").split(", ")) for text in (saved, current))
+    return saved is not None and before <= now
 
 
 def _setting(value: Any) -> Any:

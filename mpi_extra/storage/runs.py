@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..counters import DERIVED_COSTS
 from ..errors import InputError
 from .checkpoints import Checkpoint, CheckpointStore
 from .files import atomic_file, locked_folder, read_versioned, storing, write_text
@@ -20,8 +21,18 @@ from .trace import Trace, TraceRow, as_text, columns_of, measures_in, rows_in
 SUMMARY, CONVERGENCE_PLOT, NETWORK_PLOT = "summary.json", "convergence.png", "network.png"
 _TRACE, _SOLUTION = "trace.csv", "solution.npy"
 ITERATES, _MINIMISER = "iterates.npy", "minimiser.npy"
+_REST_OF_MODEL = "rest_of_model.npy"
 _ALWAYS_LISTED = ("iterations", "rounds", "gradients", "solves", "messages", "bytes")
-_FILES = (SUMMARY, _TRACE, _SOLUTION, ITERATES, _MINIMISER, CONVERGENCE_PLOT, NETWORK_PLOT)
+_FILES = (
+    SUMMARY,
+    _TRACE,
+    _SOLUTION,
+    ITERATES,
+    _MINIMISER,
+    _REST_OF_MODEL,
+    CONVERGENCE_PLOT,
+    NETWORK_PLOT,
+)
 
 
 @dataclass(repr=False, eq=False)
@@ -39,6 +50,8 @@ class RunRecord:
     """Every agent's answer, of shape (agents, n), on rank 0."""
     minimiser: Array | None = None
     """x*, if the reference solve found it and it is the only one."""
+    rest_of_model: Array | None = None
+    """Of a run with a model: its frozen parameters, and the agents' mean buffers."""
 
     @property
     def status(self) -> str:
@@ -61,6 +74,10 @@ class RunRecord:
         return self.summary["problem"]["source"] == "consensus"
 
     @property
+    def shows_epochs(self) -> bool:
+        return "model" in self.summary["problem"] or bool(self.summary["options"].get("epochs"))
+
+    @property
     def shows_rows(self) -> bool:
         """Whether the count of rows says more than those of gradients and solves do."""
         s = self.summary
@@ -73,11 +90,14 @@ class _Counts(dict[str, Any]):
     def __init__(self, run: RunRecord) -> None:
         summary: Any = run.summary
         self._further = {name: summary.get(name, 0) for name in SUMMARY_COSTS}
-        self._further |= {name: summary.get(name) for name in ("rows", "broadcasts")}
+        self._further |= {
+            name: summary.get(name) for name in ("rows", "broadcasts", *DERIVED_COSTS)
+        }
         is_listed = self._further | {"lost": summary["options"].get("drop"), "rows": run.shows_rows}
         has_sleepers = summary["options"].get("participation", 1) != 1
         is_listed["broadcasts"] = has_sleepers or is_listed["silences"]
-        further = [name for name in SUMMARY_COSTS if is_listed[name]]
+        is_listed["epochs"] = run.shows_epochs
+        further = [name for name in (*SUMMARY_COSTS, *DERIVED_COSTS) if is_listed.get(name)]
         super().__init__({name: summary[name] for name in (*_ALWAYS_LISTED, *further)})
 
     def __missing__(self, name: str) -> Any:
@@ -88,16 +108,22 @@ def read_run(folder: Path, with_iterates: bool = True) -> RunRecord:
     summary = read_versioned(folder / SUMMARY, FORMAT_VERSION)
     try:
         solution = np.load(folder / _SOLUTION, allow_pickle=False)
-        iterates, minimiser = (
+        iterates, minimiser, rest = (
             np.load(file, allow_pickle=False) if wanted and file.exists() else None
-            for file, wanted in ((folder / ITERATES, with_iterates), (folder / _MINIMISER, True))
+            for file, wanted in (
+                (folder / ITERATES, with_iterates),
+                (folder / _MINIMISER, True),
+                (folder / _REST_OF_MODEL, with_iterates),
+            )
         )
         rows = rows_in((folder / _TRACE).read_text("utf-8-sig"))
         # A later job on this folder may have added rows and been killed before its summary.
         trace = columns_of([row for row in rows if row.iteration <= summary["iterations"]])
     except (OSError, EOFError, KeyError, ValueError, OverflowError) as error:
         raise InputError(f"{folder} holds an incomplete or damaged result: {error}") from error
-    return RunRecord(solution, trace, summary, folder, iterates=iterates, minimiser=minimiser)
+    return RunRecord(
+        solution, trace, summary, folder, iterates=iterates, minimiser=minimiser, rest_of_model=rest
+    )
 
 
 def holds_finished_run(folder: Path) -> bool:
@@ -159,6 +185,7 @@ class RunFolder:
 
     def write_result(self, run: RunRecord) -> None:
         arrays = {_SOLUTION: run.solution, ITERATES: run.iterates, _MINIMISER: run.minimiser}
+        arrays[_REST_OF_MODEL] = run.rest_of_model
         for name, array in arrays.items():
             if array is None:
                 with storing(self.path / name):

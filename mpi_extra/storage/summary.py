@@ -13,6 +13,13 @@ FORMAT_VERSION = 3
 SUMMARY_COSTS = tuple(name for name, cost in COSTS.items() if cost.is_reported)
 
 
+class ModelFacts(TypedDict):
+    name: str
+    type: str
+    input_shape: list[int]
+    takes_indices: bool
+
+
 class ProblemFacts(TypedDict, total=False):
     source: Required[str]
     loss: Required[str]
@@ -30,6 +37,7 @@ class ProblemFacts(TypedDict, total=False):
     scaling: dict[str, list[float]] | None
     sparse: bool
     test_rows: int
+    model: ModelFacts
 
 
 class TreeFacts(TypedDict):
@@ -134,7 +142,7 @@ class Summary(RunFacts):
     gradient_scale: float
     """What the tolerance on the gradient norm is relative to."""
     spent_budget: NotRequired[str | None]
-    """``rounds`` or ``gradients``, if that budget ended the run. Since format 3, as is the next."""
+    """The option whose budget ended the run. Since format 3, as are the next."""
     unmet: NotRequired[list[str]]
     """The conditions of the tolerance that the last sample misses."""
 

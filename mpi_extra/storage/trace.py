@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..conditions import Condition
-from ..counters import COSTS
+from ..counters import COSTS, DERIVED_COSTS
 from .files import inert
 
 Trace = dict[str, NDArray[Any]]
@@ -41,7 +41,7 @@ class TraceRow(NamedTuple):
         """A cost that has not been paid has no column yet."""
         if column in FIXED_COLUMNS:
             return float(getattr(self, column))
-        return self.measures.get(column, 0.0 if column in FURTHER_COSTS else math.nan)
+        return self.measures.get(column, 0.0 if column in COUNTED_COLUMNS else math.nan)
 
     def meets(self, condition: Condition | None) -> bool:
         return condition is not None and condition.holds_for(self.value_of(condition.column))
@@ -63,17 +63,17 @@ _KINDS: list[Any] = [
     _whole_if_it_is if name == "gradients" else TraceRow.__annotations__[name]
     for name in FIXED_COLUMNS
 ]
-FURTHER_COSTS = tuple(
+COUNTED_COLUMNS = tuple(
     name for name, cost in COSTS.items() if cost.traced and name not in FIXED_COLUMNS
 )
-"""The further columns that are counts, and no measures of the answer."""
+FURTHER_COSTS = (*COUNTED_COLUMNS, *DERIVED_COSTS)
+"""The further columns that are costs, and no measures of the answer."""
+LATER_NAMES = ("broadcasts", "silences", "train_accuracy", *DERIVED_COSTS)
+"""Release 0.4.0 allowed a metric these names, so such a metric takes the column's place."""
 RESERVED_NAMES = (
     *FIXED_COLUMNS,
-    "distance",
-    "gradient_norm",
-    "test_loss",
-    "test_accuracy",
-    *FURTHER_COSTS,
+    *("distance", "gradient_norm", "test_loss", "test_accuracy"),
+    *(name for name in FURTHER_COSTS if name not in LATER_NAMES),
 )
 
 

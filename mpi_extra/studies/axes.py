@@ -18,7 +18,8 @@ _LONGEST_RANGE = 100_000
 # Values in which a comma separates nothing.
 _WHOLE = re.compile(r"column:|edges:|.*\{agent[:}]")
 _UNSET = {"x0": "zeros", "batch": "full"} | dict.fromkeys(
-    ("compress", "constraint", "step_decay", "precondition", "channel", "attackers"), "none"
+    ("compress", "constraint", "step_decay", "precondition", "channel", "attackers", "schedule"),
+    "none",
 )
 _TRUTH = {"true": True, "false": False}
 

@@ -35,8 +35,10 @@ NOT_FOR_COMPARISONS = (
 class ComparisonStudy(Study):
     def __init__(self, given: Mapping[str, Any], ranks: int, scripted: bool = False) -> None:
         self._scripted = scripted
-        settings = Settings({"monitor_every": "fine", **given})
-        if settings.get("until") is not None:
+        settings = Settings(given)
+        if settings.get("model") is None:
+            settings.setdefault("monitor_every", "fine")
+        if settings.get("until") is not None or settings.get("model") is not None:
             settings.setdefault("tol", None)
         wanted, batch = settings.take(SweepOptions), settings.take(BatchOptions)
         lists = {name: settings.pop(name) for name in SWEPT_AS_THEY_ARE if name in settings}

@@ -55,7 +55,10 @@ def compare(methods: Any = None, **options: Any) -> Comparison:
             whole = group.kept_on_root(lambda: Comparison(study.out, kept))
             light = group.size > 1 and group.on_root(lambda: Comparison(study.out, kept, False))
         job.warnings = () if group.rank or given.get("verbose") else whole.warnings
-    return light if group.rank and light else whole
+    found = light if group.rank and light else whole
+    if isinstance(model := given.get("model"), str) or callable(model):
+        found.maker = model
+    return found
 
 
 def _by_own_names(methods: Any, options: dict[str, Any]) -> dict[str, Any]:

@@ -191,7 +191,7 @@ class Sweep:
         choice = {name: level.value for name, level in levels.items()}
         scale = choice.pop("step_scale", 1.0)
         options = replace(base, **choice, seed=self._seeds[0]).checked()
-        if options.gradients is None:
+        if options.gradients is None and options.epochs is None:
             choice["rounds"] = DEFAULT_ROUNDS if options.rounds is None else options.rounds
             # Keeps a method with thousands of gradients a round from running for days.
             choice["gradients"] = max(choice["rounds"], DEFAULT_ROUNDS)
@@ -258,7 +258,8 @@ class Sweep:
         """By their columns in the table. The graph and mu have theirs in any case."""
         names = [n for n in levels if len(self._axes[n]) > 1 and n not in ("graph", "mu")]
         swept = {
-            f"{n}_budget" if n in ("rounds", "gradients") else n: levels[n].label for n in names
+            f"{n}_budget" if n in ("rounds", "gradients", "epochs") else n: levels[n].label
+            for n in names
         }
         for key in (key for key in parameters if len(self._parameters[key]) > 1):
             taken = key in (*OWN_COLUMNS, *_DECLARED)

@@ -252,8 +252,11 @@ def test_lbfgs_descends_a_nonconvex_valley_and_backs_off_from_an_overflow():
         ({"method": "fedavg", "l1": 1, "parameters": {"proximal": 1}}, "no proximal form"),
         ({"method": "fedavg", "parameters": {"clients": 8}}, "only 7 agents"),
         ({"method": "fedavg", "parameters": {"clients": 2}, "compress": "sign"}, "sampled clients"),
-        ({"parameters": {"optimizer": "adam", "momentum": 0.5}}, "adam has no momentum"),
-        ({"parameters": {"beta1": 0.5}}, "sgd has no beta1"),
+        (
+            {"parameters": {"optimizer": "adam", "momentum": 0.5}},
+            "momentum means nothing to optimizer=adam",
+        ),
+        ({"parameters": {"beta1": 0.5}}, "beta1 means nothing"),
     ],
 )
 def test_what_would_break_the_tree_is_refused_by_name(options, cause):

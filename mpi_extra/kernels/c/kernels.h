@@ -117,6 +117,7 @@ double row_times(const Gradient *f, npy_intp row, const double *x);
 PyObject *quantize(PyObject *module, PyObject *given);
 PyObject *add_quantized(PyObject *module, PyObject *given);
 PyObject *update_running_sums(PyObject *module, PyObject *given);
+PyObject *mix_singles(PyObject *module, PyObject *given);
 PyObject *draw_rows(PyObject *module, PyObject *given);
 PyObject *scores(PyObject *gradient, PyObject *given);
 PyObject *pulled_back(PyObject *gradient, PyObject *given);

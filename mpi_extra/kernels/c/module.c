@@ -6,6 +6,7 @@ static PyMethodDef functions[] = {
     {"quantize", quantize, METH_VARARGS},
     {"add_quantized", add_quantized, METH_VARARGS},
     {"update_running_sums", update_running_sums, METH_VARARGS},
+    {"mix_singles", mix_singles, METH_VARARGS},
     {"draw_rows", draw_rows, METH_VARARGS},
     {"row_sums", FAST(row_sums), METH_FASTCALL},
     {"wait_briefly", FAST(wait_briefly), METH_FASTCALL},
@@ -21,7 +22,7 @@ PyMODINIT_FUNC PyInit__compiled(void) {
     if (module && (PyModule_AddType(module, &FormulaType) || PyModule_AddType(module, &MixingPlanType) ||
                    PyModule_AddType(module, &GradientType) ||
                    PyModule_AddType(module, &RequestsType) || PyModule_AddType(module, &RoundsType) ||
-                   PyModule_AddIntConstant(module, "INTERFACE", 10)))
+                   PyModule_AddIntConstant(module, "INTERFACE", 11)))
         Py_CLEAR(module);
     return module;
 }

@@ -64,7 +64,9 @@ class _AsynchronousFlow(Flow):
         self._local_arcs = np.flatnonzero(hosts == rank)
         self._arcs_from = {host: np.flatnonzero(hosts == host) for host in self._routes.receives}
         shapes = {host: (len(arcs), width) for host, arcs in self._arcs_from.items()}
-        self._channel = context.group.open_async_channel(list(self._routes.sends), shapes)
+        self._channel = context.group.open_async_channel(
+            list(self._routes.sends), shapes, message.dtype
+        )
 
     def send(self, vectors: Sequence[Array], trailer: Array | None = None) -> None:
         if self._context.selection is not None:

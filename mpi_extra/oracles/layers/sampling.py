@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from ... import limits
+from ...arrays import Indices
 from ...layers import Assumption
 from ...methods.base import Constants, Method
 from ...options import OracleOptions
@@ -42,11 +43,11 @@ class Sampling(OracleLayer):
         return f"{self.estimator} on batches of {self.batch:,}"
 
     def constants(self, constants: Constants, method: Method[Any], dim: int) -> Constants:
-        L, mu = constants.L + self._noise, constants.mu
-        if method.accelerated:
-            damping = max(_DAMPING, _DAMPING_ALONE / constants.agents)
-            mu = max(mu, (damping * self._noise) ** 2 / L)
-        return replace(constants, L=L, mu=mu, noise=self._noise)
+        return with_noise(replace(constants, L=constants.L + self._noise), method, self._noise)
+
+    def rows_in_a_gradient(self, row_counts: Indices) -> Any:
+        """For each agent, on average and without any variance reduction."""
+        return np.minimum(row_counts, min(self.batch, self._most_rows))
 
     def notes(self, dim: int) -> list[str]:
         notes = []
@@ -77,6 +78,14 @@ class Sampling(OracleLayer):
             held = np.minimum(held, min(self.batch, self._most_rows))
         remedy = "Use more ranks, a smaller --batch, or svrg in place of saga."
         limits.require_memory(16 * int(held.sum()) * rows.width, "the rows' gradients", remedy)
+
+
+def with_noise(constants: Constants, method: Method[Any], noise: float) -> Constants:
+    mu = constants.mu
+    if method.accelerated:
+        damping = max(_DAMPING, _DAMPING_ALONE / constants.agents)
+        mu = max(mu, (damping * noise) ** 2 / constants.L)
+    return replace(constants, mu=mu, noise=noise)
 
 
 def _added_smoothness(rows: Rows, batch: int, L: float) -> float:
