@@ -94,7 +94,7 @@ def set_up(
     cleanup.enter_context(catching(*TIME_WARNING))
     if condition := options.condition:
         group.on_root(lambda: require_column("--until", condition.column, options))
-    if options.epochs is not None:
+    if options.epochs is not None or options.clock:
         group.on_root(lambda: require_no_clash(options))
     if options.model is not None:
         from .planning.model import one_thread, require_torch
@@ -107,8 +107,9 @@ def set_up(
     # It stops doing so for sizes up to that of the largest block freed so far, at most 32 MiB.
     np.empty(31 * 2**20, dtype=np.uint8)
     stop = group.together(lambda: with_epochs_as_gradients(parts.stop, plan.setup.epoch))
-    if stop.monitor_every is None and plan.setup.method.uses_tree and options.model is None:
-        # Its iterations are few, and each is many rounds.
+    # A coordinator's iterations are few, and only a sample can see that the time is up.
+    has_few_iterations = plan.setup.method.uses_tree and options.model is None
+    if stop.monitor_every is None and (has_few_iterations or stop.simulated_seconds):
         stop = replace(stop, monitor_every="fine")
     loop = group.together(lambda: Loop(group, plan.setup, stop))
     cleanup.callback(loop.running.link.close)
@@ -171,6 +172,6 @@ def _stopping_rule(
         surely_convex=plan.problem.block.convex is True,
         until=options.condition,
         own_term=plan.problem.has_own_term,
-        epochs=options.epochs,
+        budgets=options.measured_budgets,
         is_model=plan.problem.block.is_model,
     )

@@ -13,6 +13,7 @@ class Assumption(Enum):
     """Something that one part of a run may rely on, and that another may take away."""
 
     DELIVERY = "every message in its own round"
+    PUNCTUALITY = "no message in a later round than its own"
     FIDELITY = "every message as it was sent"
     FIXED_GRAPH = "the same neighbours in every round"
     SYNCHRONY = "all agents in the same round"

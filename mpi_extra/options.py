@@ -8,7 +8,7 @@ from numbers import Real
 from os import PathLike
 from typing import Any, Self
 
-from . import checks, limits
+from . import checks, limits, times
 from .checks import COUNT, POSITIVE, SIZE, SWITCH, Kind, checked_in_use, one_of, require
 from .conditions import Condition
 from .declaration import OptionGroup, Role, flag, option
@@ -413,7 +413,21 @@ class OracleOptions(OptionGroup):
         return [*terms, f"constraint {self.constraint}"] if self.constraint else terms
 
 
-class PartOptions(LinkOptions, OracleOptions, PreconditionOption):
+class ClockOptions(OptionGroup):
+    section = "time on a real network"
+    clock: bool = option(False, SWITCH, "keep a simulated time for each agent")
+    latency: Any = option(None, times.LATENCY, "of a message, in seconds or like 5ms")
+    bandwidth: Any = option(None, times.BANDWIDTH, "of an agent's uplink, in bytes/s or like 1Gbit")
+    link_bandwidth: Any = option(None, times.BANDWIDTH, "the most that one edge carries")
+    gradient_time: Any = option(None, times.GRADIENT_TIME, "of one full gradient", unset="0")
+
+    @property
+    def has_times(self) -> bool:
+        given = self.latency, self.bandwidth, self.link_bandwidth, self.gradient_time
+        return any(value is not None for value in given)
+
+
+class PartOptions(LinkOptions, OracleOptions, ClockOptions, PreconditionOption):
     """Those that add a part to a run, which may then conflict with another."""
 
 
@@ -489,6 +503,9 @@ class StopOptions(OptionGroup):
     )
     gradients: int | None = option(None, COUNT, "budget of gradients per agent", FREE)
     epochs: float | None = option(None, POSITIVE, "budget of passes over the rows", FREE)
+    simulated_seconds: Any = option(
+        None, checks.DURATION, "budget of time on the --clock, as in 90s or 5ms", FREE
+    )
     tol: float | None = option(
         None,
         checks.NOT_NEGATIVE._replace(check=_tolerance),
@@ -508,7 +525,14 @@ class StopOptions(OptionGroup):
     )
 
     @property
+    def measured_budgets(self) -> dict[str, float]:
+        """Those that the monitor watches, by their columns."""
+        given = {"epochs": self.epochs, "simulated_seconds": self.simulated_seconds}
+        return {name: budget for name, budget in given.items() if budget is not None}
+
+    @property
     def has_budget(self) -> bool:
+        """One that the loop can count by itself."""
         return any(given is not None for given in (self.rounds, self.gradients, self.epochs))
 
     @property
@@ -517,7 +541,8 @@ class StopOptions(OptionGroup):
 
     @property
     def tolerance(self) -> float | None:
-        if self.tol is None and self.until is None and not self.has_budget:
+        others = self.tol, self.until, self.simulated_seconds
+        if all(given is None for given in others) and not self.has_budget:
             return DEFAULT_TOLERANCE
         return self.tol or None
 
@@ -556,6 +581,7 @@ class Options(
     LinkOptions,
     ProblemOptions,
     OracleOptions,
+    ClockOptions,
     StopOptions,
     MetricOptions,
     AttackOption,
@@ -575,6 +601,8 @@ class Options(
         checked = super().checked()
         if checked.model is not None and checked.tol is None:
             checked = replace(checked, tol=0.0)
+        if checked.has_times:
+            checked = replace(checked, clock=True)
         checked._check_combinations()
         estimator = checked.estimator or estimator_implied_by(checked.method)
         is_stochastic = estimator is not None or checked.model is not None
@@ -616,6 +644,11 @@ class Options(
             raise InputError("--minimiser gives F* too, so leave out --optimum none.")
         if shared := self.metrics.keys() & self.agent_metrics.keys():
             raise InputError(f"a metric and an agent metric are both named {min(shared)!r}.")
+        if self.simulated_seconds is not None and not self.has_times:
+            raise InputError(
+                "--simulated-seconds needs a clock that moves: give --latency, --bandwidth or "
+                "--gradient-time."
+            )
         if self.resume and self.out is None:
             raise InputError("--resume needs --out, the folder of the run to continue.")
         if self.draw_network and self.out is None:

@@ -17,6 +17,7 @@ from .transport import Transport
 
 if TYPE_CHECKING:
     from ..participation import Participants
+    from .clock import Clock
 
 
 class Selection(NamedTuple):
@@ -34,6 +35,7 @@ class LinkContext:
     selection: Selection | None = None
     """That of the exchange under way."""
     participants: "Participants | None" = None
+    clock: "Clock | None" = None
     message_type: type = np.float64
 
     def __init__(
@@ -72,11 +74,15 @@ class LinkContext:
         """For a layer that requires one."""
         return cast(RoundGraph, self.topology.fixed)
 
-    def open_transport(self, routes: Routes, width: int, dtype: type = float) -> Transport:
+    def open_transport(
+        self, graph: RoundGraph, routes: Routes, width: int, dtype: type = float
+    ) -> Transport:
         persistent = self.topology.fixed is not None
         transport = Transport(
             self.group, routes, width, self.tally, dtype=dtype, persistent=persistent
         )
+        if self.clock:
+            transport.timed_by(self.clock, graph)
         if persistent:
             self._persistent.append(transport)
         return transport

@@ -129,7 +129,7 @@ class _Buffers:
     def __init__(self, message: Message, graph: RoundGraph, trailer_width: int) -> None:
         routes, width = message.routes_in(graph), sum(message.widths)
         self.transport = message.context.open_transport(
-            routes, width + trailer_width, message.dtype
+            graph, routes, width + trailer_width, message.dtype
         )
         table = self.transport.table
         self.own = [table[: routes.own, span] for span in message.spans]

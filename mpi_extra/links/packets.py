@@ -45,6 +45,11 @@ class PacketTransport:
         self._context.packet_channel.start(self._context.round, sends, senders)
         rows_on_arcs = self._message.rows_on_arcs(graph)
         used = sent[rows_on_arcs]
+        self._timed = None
+        if clock := self._context.clock:
+            carried = None if expected is None else used
+            self._timed = clock.timed_round(graph, sizes[rows_on_arcs] * used, carried)
+            self._timed.start()
         self._context.tally += Counters(
             rounds=1,
             messages=int(used.sum()),
@@ -72,6 +77,8 @@ class PacketTransport:
         arrived = is_present[self._routes.sources]
         if self._expected is not None and (wrong := arrived != self._expected).any():
             self._refuse_arc(int(wrong.argmax()), arrived)
+        if self._timed:
+            self._timed.finish()
         return np.flatnonzero(arrived), received
 
     def _refuse_arc(self, arc: int, arrived: Flags) -> NoReturn:

@@ -1,6 +1,6 @@
 """The empty stack over a fixed, symmetric W. Its mixing is one compiled call."""
 
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -14,10 +14,14 @@ from .context import LinkContext
 from .link import Link, Shapes, refuse_unpaired_call, widths_of
 from .stack import link_layers
 
+if TYPE_CHECKING:
+    from .clock import Clock, TimedRound
+
 
 def open_link(context: LinkContext, options: LinkOptions, method: Method[Any]) -> Link:
     is_perfect = context.network.self_weights is not None and not link_layers(options)
-    return (PerfectLink if is_perfect and context.message_type is np.float64 else Link)(
+    perfect = TimedPerfectLink if context.clock else PerfectLink
+    return (perfect if is_perfect and context.message_type is np.float64 else Link)(
         context, options, method
     )
 
@@ -48,10 +52,34 @@ class PerfectLink(Link):
     def _new_plan(self, widths: list[int]) -> tuple[MixingPlan, Tally]:
         """Messages land exactly where the product with W reads them."""
         graph, diagonal = self._context.fixed_graph, cast(Array, self._context.network.self_weights)
-        transport = self._context.open_transport(graph.to_all, sum(widths))
+        transport = self._context.open_transport(graph, graph.to_all, sum(widths))
         plan = mixing_plan(
             Buffers(transport.table, widths, transport.packing),
             graph.weights(diagonal, graph.incoming.pull, graph.to_all.sources),
             transfer=transport.channel if graph.to_all.sends else None,
         )
         return plan, transport.cost.as_tally()
+
+
+class TimedPerfectLink(PerfectLink):
+    """The compiled round goes past the transport's own calls, so the clock is moved here."""
+
+    def __init__(self, context: LinkContext, options: LinkOptions, method: Method[Any]) -> None:
+        super().__init__(context, options, method)
+        self._by_size: dict[int, TimedRound] = {}
+        self.start, self.finish = self._timed_start, self._timed_finish  # type: ignore[method-assign]
+        del self.mix
+
+    def _timed_start(self, *vectors: Array, key: object = None) -> None:
+        self._rounds.start(*vectors)
+        size = 8 * sum([np.shape(vector)[1] for vector in vectors])
+        if size not in self._by_size:
+            clock = cast("Clock", self._context.clock)
+            self._by_size[size] = clock.timed_round(self._context.fixed_graph, size)
+        self._timed = self._by_size[size]
+        self._timed.start()
+
+    def _timed_finish(self) -> list[Array]:
+        mixed = self._rounds.finish()
+        self._timed.finish()
+        return mixed

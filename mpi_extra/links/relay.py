@@ -5,9 +5,8 @@ from typing import Any, cast
 import numpy as np
 
 from ..arrays import Array, Flags
-from ..counters import Tally
-from ..network.local import Arcs, LocalNetwork
-from ..ranks.group import Group
+from ..network.local import Arcs
+from .context import LinkContext
 from .routes import RoundGraph
 from .transport import Transport
 
@@ -15,10 +14,9 @@ from .transport import Transport
 class Relay:
     """An arc is a hosted agent with one of its neighbours, in a fixed, undirected graph."""
 
-    def __init__(self, group: Group, network: LocalNetwork, tally: Tally) -> None:
-        self._group, self._agents, self._tally = group, network.agents, tally
-        self._arcs = cast(Arcs, network.phases[0])
-        self.hosted = network.hosted
+    def __init__(self, context: LinkContext) -> None:
+        self._context, self._arcs = context, cast(Arcs, context.network.phases[0])
+        self.hosted = context.network.hosted
         self.rows, self.neighbours = self._arcs.rows, self._arcs.neighbours
 
     def carry(self, vectors: Array, sending: Flags, receiving: Flags) -> Array:
@@ -28,16 +26,17 @@ class Relay:
 
     def hop(self, sending: Flags, receiving: Flags) -> "Hop":
         arcs = self._arcs._replace(pull=receiving.astype(float), share=sending.astype(float))
+        context = self._context
         return Hop(
-            self._group, RoundGraph(arcs, self.hosted, self._agents, self._group.rank), self._tally
+            context, RoundGraph(arcs, self.hosted, context.network.agents, context.group.rank)
         )
 
 
 class Hop:
     """One such round, which can be repeated."""
 
-    def __init__(self, group: Group, graph: RoundGraph, tally: Tally) -> None:
-        self._group, self._tally, self.graph, routes = group, tally, graph, graph.to_all
+    def __init__(self, context: LinkContext, graph: RoundGraph) -> None:
+        self._context, self.graph, routes = context, graph, graph.to_all
         self.senders, self.receivers = np.unique(graph.outgoing.rows), graph.incoming.rows
         """Rows of hosted agents. The second has one for each arrival."""
         # A rank copies only what it sends, since a Hessian is large and few agents send at a time.
@@ -56,10 +55,12 @@ class Hop:
 
     def carry(self, rows: Any) -> Any:
         """From a row for each sender to one for each arrival, of the same type."""
-        dtype = float if rows.dtype == float else rows.dtype.type
+        context, dtype = self._context, float if rows.dtype == float else rows.dtype.type
         transport = Transport(
-            self._group, self._routes, rows.shape[1], self._tally, dtype=dtype, persistent=False
+            context.group, self._routes, rows.shape[1], context.tally, dtype=dtype, persistent=False
         )
+        if context.clock:
+            transport.timed_by(context.clock, self.graph)
         transport.own[...] = rows
         transport.start()
         transport.finish()

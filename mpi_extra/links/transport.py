@@ -1,14 +1,17 @@
 """Sending the own rows of a table of messages, receiving the others, and counting them."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Array, Indices, aligned_zeros
 from ..counters import Counters, Tally
 from ..ranks.group import Group
-from .routes import Routes
+from .routes import RoundGraph, Routes
+
+if TYPE_CHECKING:
+    from .clock import Clock
 
 
 class Transport:
@@ -50,6 +53,20 @@ class Transport:
         self._increments = [(slot, int(amount)) for slot, amount in enumerate(self.cost) if amount]
         self.finish: Callable[[], None] = self.channel.finish
         self.close = self.channel.free
+
+    def timed_by(self, clock: "Clock", graph: RoundGraph) -> None:
+        timed = clock.timed_round(graph, self.table.shape[1] * self.table.itemsize)
+        start, finish = self.start, self.finish
+
+        def timed_start() -> None:
+            start()
+            timed.start()
+
+        def timed_finish() -> None:
+            finish()
+            timed.finish()
+
+        self.start, self.finish = timed_start, timed_finish  # type: ignore[method-assign]
 
     def start(self) -> None:
         for rows, buffer in self.packing:

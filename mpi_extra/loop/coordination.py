@@ -46,7 +46,7 @@ class Coordination:
             self.link.restrict_to(None)
             return
         context, root = self._context, int(self._constants.root or 0)
-        relay, agents = Relay(context.group, context.network, context.tally), context.network.agents
+        relay, agents = Relay(context), context.network.agents
         if self._constants.height == 1:
             self.tree = star(relay, root)
         else:

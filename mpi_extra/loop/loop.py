@@ -28,7 +28,8 @@ class Loop:
         budget = self.position.schedule.budget
         self.running = RunningMethod(group, setup, self.position.tally, budget)
         self.stepper = _stepper_for(group, setup, self.running, self.position)
-        self.monitor = Monitor(group, setup.problem, setup.measured, self.position.tally)
+        clocks = self.running.clock.times if self.running.clock else None
+        self.monitor = Monitor(group, setup.problem, setup.measured, self.position.tally, clocks)
         self.checkpointer = Checkpointer(group, self.running, self.position, self.stepper)
 
     def start(self, user_code: UserCodeWatch) -> None:

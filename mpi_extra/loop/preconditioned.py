@@ -47,9 +47,9 @@ class PreconditionedStepper:
     ) -> None:
         self._group, self._running, self._position, self._inner = group, running, position, inner
         self._request, self._configured = cast(FirstStage, setup.first_stage)
-        problem, tally = setup.problem, position.tally
-        self._relay = Relay(group, setup.network, tally)
-        self._hessians = HessianOperator(problem.block, running.starting_point.given(), tally)
+        problem = setup.problem
+        self._relay = Relay(running.link_context)
+        self._hessians = HessianOperator(running.oracle_context, running.starting_point.given())
         self._row_counts = np.zeros((len(problem.hosted), 1))
         if rows := problem.block.by_rows:
             self._row_counts[:, 0] = rows.row_counts

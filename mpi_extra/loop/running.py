@@ -27,6 +27,7 @@ from .starting_point import StartingPoint
 from .watched_constants import watched
 
 if TYPE_CHECKING:
+    from ..links.clock import Clock
     from ..participation import Participants
     from .coordination import Coordination
     from .scheduling import StepSchedule
@@ -45,9 +46,11 @@ class RunningMethod:
         self._group, self._tally, self.problem = group, tally, setup.problem
         problem, self.measured = setup.problem, setup.measured
         link_context = LinkContext(group, setup.network, tally, setup.seed, problem.block.dim)
-        link_context.message_type = problem.block.message_type
+        self.link_context, memory = link_context, Memory()
+        self.clock = _clock_for(group, setup, memory)
+        link_context.message_type, link_context.clock = problem.block.message_type, self.clock
         self.link = open_link(link_context, setup.link_options, setup.method)
-        self.oracle_context = OracleContext(problem, setup.seed, tally, Memory())
+        self.oracle_context = OracleContext(problem, setup.seed, tally, memory, clock=self.clock)
         self._sleeping: Sleeping | None = None
         self._oracle_layers = list(setup.oracle_layers)
         if setup.link_options.participation != 1:
@@ -162,3 +165,11 @@ class RunningMethod:
         size = max(x.max(), -x.min())
         if not (size < _LARGEST_START or self._tally.any()):
             raise InputError(f"the method starts from an x that holds {size:g}.")
+
+
+def _clock_for(group: Group, setup: RankSetup, memory: Memory) -> "Clock | None":
+    if setup.times is None:
+        return None
+    from ..links.clock import Clock
+
+    return Clock(group, setup.times, setup.problem.hosted, memory)

@@ -12,6 +12,7 @@ from ..oracles.oracle import OracleLayer
 from ..problems.hosted import HostedProblem
 
 if TYPE_CHECKING:
+    from ..links.clock import Times
     from ..preconditioning.request import Preconditioner, Request
 
 
@@ -36,5 +37,7 @@ class RankSetup(NamedTuple):
     """Those that the user has set, and that changed none of the method's parameters."""
     first_stage: FirstStage | None = None
     schedule: Any = None
+    times: "Times | None" = None
+    """If the run keeps a simulated clock."""
     epoch: float | None = None
     """The gradients in which the agents pass over their rows once, where they have rows."""

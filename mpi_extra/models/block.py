@@ -72,7 +72,7 @@ class ModelBlock(Block):
                     gradients[row] = 0
                     continue
                 self.load(x[row], self.buffers[row, :-1])
-                inputs, targets = self._shards[row].take(torch.from_numpy(batches[row]))
+                inputs, targets = self._shards[row].gathered(batches[row])
                 torch.default_generator.manual_seed(int(seeds[row]))
                 with self._blaming("a mini-batch", inputs, gradients[row]):
                     model.put_gradient(

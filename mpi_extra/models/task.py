@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from ..arrays import Indices
 from ..errors import InputError, listing
 from ..plugins import Plugin, describe_exception
 from ..problems.linear import Shard, as_dense
@@ -21,8 +22,13 @@ class Examples(NamedTuple):
     inputs: Any
     targets: Any
 
-    def take(self, rows: Any) -> "Examples":
-        return Examples(self.inputs[rows], self.targets[rows])
+    def take(self, rows: slice) -> "Examples":
+        """The inputs are copied, since a model may work on them in place."""
+        return Examples(self.inputs[rows].clone(), self.targets[rows])
+
+    def gathered(self, rows: Indices) -> "Examples":
+        indices = torch.from_numpy(rows)
+        return Examples(self.inputs.index_select(0, indices), self.targets.index_select(0, indices))
 
 
 class WholeNumbers(NamedTuple):

@@ -30,8 +30,15 @@ class Monitor:
     make each call together."""
 
     def __init__(
-        self, group: Group, whole: HostedProblem, measured: Measured, tally: Tally
+        self,
+        group: Group,
+        whole: HostedProblem,
+        measured: Measured,
+        tally: Tally,
+        clocks: Array | None,
     ) -> None:
+        """`clocks` are the hosted agents' simulated times, which the run keeps up to date."""
+        self._clocks = clocks
         problem, self._whole, self._measured = measured.problem, whole, measured
         self._group, self._problem, self._tally = group, problem, tally
         self._block, self._term, self._agents = problem.block, problem.term, problem.agents
@@ -78,7 +85,9 @@ class Monitor:
         all raise it."""
         answers = x if x is None or self._answering is None else x[self._answering]
         self._find_mean(answers, failure)
-        measuring, iterates = self._without_gradient, None
+        measuring, iterates, time = self._without_gradient, None, 0.0
+        if x is not None and self._clocks is not None:
+            time = max(self._group.gather(float(self._clocks.max())), default=0.0)
         if x is not None and self._measured.gathers_iterates:
             iterates = self._gathered(x)
         if answers is not None:
@@ -90,7 +99,9 @@ class Monitor:
         def on_root(totals: Array) -> int:
             nonlocal sample
             if sample is not None:
-                sample = self._sample_of(self._mean.copy(), totals)._replace(iterates=iterates)
+                sample = self._sample_of(self._mean.copy(), totals)._replace(
+                    iterates=iterates, time=time
+                )
             return respond(sample, totals.item(_SIGNALLED) > 0)
 
         measuring.run(on_root)

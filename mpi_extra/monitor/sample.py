@@ -19,6 +19,8 @@ class Sample(NamedTuple):
     test_right: float = 0.0
     train_right: float = 0.0
     """For a model: the training rows that get the right class."""
+    time: float = 0.0
+    """The latest of the agents' simulated clocks."""
     iterates: Array | None = None
     """Of all the agents, if a metric needs them."""
 

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from .. import limits
 from ..arrays import Indices, Sparse
 from ..errors import InputError, listing
+from .attributes import Attributes
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Graph:
     notes_if_directed: tuple[str, ...] = ()
     kept: Indices | None = None
     """After --largest-component: each agent's position in the whole graph."""
+    attributes: Attributes = field(default_factory=lambda: Attributes({}, {}))
 
     @property
     def agents(self) -> int:

@@ -44,7 +44,7 @@ class Sgd:
         draws = np.zeros(len(self._agent_ids), int)
         self._draws = context.memory.keep("sampling draws", self._agent_ids, draws)
         self._participants, self._everyone = context.participants, np.ones(len(draws), bool)
-        self._nobody = ~self._everyone
+        self._nobody, self._clock = ~self._everyone, context.clock
         if self._participants:
             self._has_slept: Flags = context.memory.keep(
                 "sampling slept so far", self._agent_ids, self._everyone.copy()
@@ -90,12 +90,17 @@ class Sgd:
         return BatchIndices.first(np.where(chosen, self._rows.row_counts, 0))
 
     def _full_sum(self, x: Array, batch: BatchIndices) -> Array:
-        self._counts[ROWS] += len(batch.rows)
+        self._count(batch)
         return self._rows.total(x, batch)
 
     def _slopes(self, x: Array, batch: BatchIndices) -> Array:
-        self._counts[ROWS] += len(batch.rows)
+        self._count(batch)
         return self._rows.slopes(x, batch)
+
+    def _count(self, batch: BatchIndices) -> None:
+        self._counts[ROWS] += len(batch.rows)
+        if self._clock:
+            self._clock.compute(np.diff(batch.offsets) / np.maximum(self._rows.row_counts, 1))
 
 
 class Svrg(Sgd):

@@ -30,9 +30,11 @@ def exact_oracle(context: OracleContext) -> Oracle:
     def solve_in_closed_form(z: Array, ridge: Array, start: Array | None) -> Array:
         counts[SOLVES] += 1
         counts[ROWS] += block.row_count
+        if context.clock:
+            context.clock.compute()
         return block.solve(z, ridge)
 
-    solve_by_descent = partial(solved_by_descent, block, problem.L, context.tally)
+    solve_by_descent = partial(solved_by_descent, block, problem.L, context)
     return Oracle(
         gradient=_full_gradient(context),
         value=value,
@@ -53,4 +55,12 @@ def _full_gradient(context: OracleContext) -> Gradient:
 
     # A compiled gradient counts the usual calls itself, and leaves the others to the above.
     counting = getattr(block.gradient, "counting", None)
-    return counting(context.tally, GRADIENTS, ROWS, gradient) if counting else gradient
+    counted: Gradient = counting(context.tally, GRADIENTS, ROWS, gradient) if counting else gradient
+    if (clock := context.clock) is None:
+        return counted
+
+    def timed(x: Array, same_batch: bool = False) -> Array:
+        clock.compute()
+        return counted(x)
+
+    return timed

@@ -6,9 +6,9 @@ from typing import cast
 import numpy as np
 
 from ..arrays import DOUBLE, Array
-from ..counters import GRADIENTS, ROWS, Tally
-from ..problems.base import Block
+from ..counters import GRADIENTS, ROWS
 from ..problems.rows import LinearRows
+from .oracle import OracleContext
 
 _MOST_PROBES = 256
 # A row's curvature may grow so many times, and by this share of its bound.
@@ -19,8 +19,9 @@ class HessianOperator:
     """For a built-in loss, a matrix that bounds the Hessian everywhere. For a user's objective, the
     Hessian at the start, by differences. Each call is a generator that yields after a gradient."""
 
-    def __init__(self, block: Block, start: Array, tally: Tally) -> None:
-        self._block, self._start, self._tally = block, start, tally
+    def __init__(self, context: OracleContext, start: Array) -> None:
+        self._block = block = context.problem.block
+        self._start, self._tally, self._clock = start, context.tally, context.clock
         self._rows = rows if isinstance(rows := block.by_rows, LinearRows) else None
         self.shape, self.is_bound, self.precision = start.shape, bool(self._rows), block.precision
 
@@ -63,4 +64,6 @@ class HessianOperator:
     def _counted(self) -> Generator[None, None, None]:
         self._tally[GRADIENTS] += 1
         self._tally[ROWS] += self._block.row_count
+        if self._clock:
+            self._clock.compute()
         yield

@@ -52,6 +52,9 @@ class Sgd:
 
     def _at(self, x: Array, batches: Batches, trains: bool = False) -> Array:
         self._context.tally[ROWS] += sum(map(len, batches.values()))
+        if clock := self._context.clock:
+            rows = [len(batches.get(row, ())) for row in range(len(x))]
+            clock.compute(rows / np.maximum(self._block.row_counts, 1))
         return self._block.batch_gradient(x, batches, self._epochs.seeds(), trains)
 
 

@@ -33,12 +33,18 @@ class Oracle(NamedTuple):
     solve: Callable[[Array, Array, Array | None], Array]
 
 
+class WorkClock(Protocol):
+    def compute(self, passes: Any = 1.0) -> None:
+        """Moves the agents' simulated times on by so many passes over their rows."""
+
+
 class OracleContext(NamedTuple):
     problem: HostedProblem
     seed: int
     tally: Tally
     memory: Memory
     participants: "Participants | None" = None
+    clock: WorkClock | None = None
 
 
 class OracleLayer(Layer):

@@ -5,7 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array, Flags
-from ..counters import ROWS, SOLVES, Tally, slot_of
+from ..counters import ROWS, SOLVES, slot_of
+from .oracle import OracleContext
 
 _INNER_GRADIENTS = slot_of("inner_gradients")
 # How far the residual must fall: from 0, and from a start that the method gives.
@@ -23,7 +24,7 @@ class Differentiable(Protocol):
 def solved_by_descent(
     block: Differentiable,
     L: float,
-    tally: Tally,
+    context: OracleContext,
     z: Array,
     ridge: Array,
     start: Array | None,
@@ -33,10 +34,14 @@ def solved_by_descent(
     makes no progress takes a step of 1/L from its best point, which only rounding can make fail.
     Each agent works and stops on its own."""
 
+    tally, clock = context.tally, context.clock
+
     def residual(x: Array, active: Flags) -> Array:
         gradient, rows = block.gradient_of(x, active)
         tally[_INNER_GRADIENTS] += np.count_nonzero(active)
         tally[ROWS] += rows
+        if clock:
+            clock.compute(active)
         return np.where(active[:, None], gradient + ridge * x - z, 0)
 
     tally[SOLVES] += 1

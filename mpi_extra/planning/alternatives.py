@@ -41,6 +41,8 @@ def _way_out(run: Combination) -> str:
         declared.flags[-1]: run.with_options(**{declared.name: declared.default})
         for declared in run.options.declared()
     }
+    if run.options.has_times:
+        without["--clock and its times"] = without.pop("--clock")
     without["--server"] = replace(run, has_server=False)
     if run.could_be_undirected:
         without["--directed"] = replace(run, directed=False)

@@ -17,7 +17,11 @@ def require_column(flag: str, column: str, options: Options) -> None:
     needed = None
     if column.startswith("test_") and column in RESERVED_NAMES and not has_test_rows:
         needed = "--test-data or --test-fraction"
-    elif column == "train_accuracy" and options.model is None and column not in options.metrics:
+    elif column in (*options.metrics, *options.agent_metrics):
+        return
+    elif column == "simulated_seconds" and not options.clock:
+        needed = "--clock"
+    elif column == "train_accuracy" and options.model is None:
         needed = "--model"
     elif (
         column in _NEED_THE_OPTIMUM
@@ -39,5 +43,10 @@ def require_column(flag: str, column: str, options: Options) -> None:
 
 
 def require_no_clash(options: Options) -> None:
-    if options.epochs is not None and "epochs" in {*options.metrics, *options.agent_metrics}:
-        raise InputError("--epochs needs the column of that name, so give the metric another.")
+    metrics = {*options.metrics, *options.agent_metrics}
+    for flag, column, is_given in (
+        ("--epochs", "epochs", options.epochs is not None),
+        ("--clock", "simulated_seconds", options.clock),
+    ):
+        if is_given and column in metrics:
+            raise InputError(f"{flag} needs the column {column}, so give the metric another name.")

@@ -32,6 +32,14 @@ class NonconvexObjective(Part):
         self.flag = flag
 
 
+class SimulatedClock(Part):
+    flag = "--clock"
+    requires = {
+        Assumption.SYNCHRONY: "there the real machine decides who hears what",
+        Assumption.PUNCTUALITY: "a message that is late in rounds has no time of arrival",
+    }
+
+
 class ScheduledStep(Part):
     flag = "--schedule"
     violates = frozenset({Assumption.UNSCALED_GRADIENTS})
@@ -96,6 +104,8 @@ class Combination:
         parts: list[Part] = [*self.layers()]
         if self.options.schedule is not None:
             parts.append(ScheduledStep())
+        if self.options.clock:
+            parts.append(SimulatedClock())
         if self.time_varying:
             parts.append(TimeVaryingGraph())
         if self.directed:

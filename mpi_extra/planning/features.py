@@ -35,6 +35,7 @@ FEATURES: dict[str, Change] = {
     "`--batch`": _given(batch=1),
     "`--step-decay`": _given(step_decay=10),
     "`--schedule`": _given(schedule="cosine"),
+    "`--clock`": _given(clock=True),
     "`--model`": _where(is_model=True, convex=False, has_exact_solve=False),
     "`--precondition`": _given(precondition="auto"),
     "`--mu 0`": _where(strongly_convex=False),

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError, unknown
 from ..file_names import split_variable
 from ..network import GRAPH_SPECS, MATCHINGS, ONE_PEER, WEIGHT_RULES, generators
+from ..network.attributes import Attributes
 from ..network.graph import Graph, adjacency_of, labelled_graph
 from ..options import AGENTS_IN_ONE_PROCESS, GraphFileOptions, NetworkOptions
 
@@ -115,6 +116,7 @@ def _given(source: Any, options: NetworkOptions) -> tuple[str, Graph]:
 
 def _from_networkx(given: Any) -> Graph:
     graph = labelled_graph(given, given.edges(), given.is_directed())
+    graph = replace(graph, attributes=Attributes.of(given.nodes(data=True), given.edges(data=True)))
     if any(weight is not None for *_, weight in given.edges(data="weight")):
         note = "graph: the weights of its edges are not used; `weights` takes a mixing matrix."
         graph = replace(graph, notes=(*graph.notes, note))

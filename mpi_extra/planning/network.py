@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import members_of
+from ..arrays import Sparse, members_of
 from ..digests import digest_of
 from ..errors import InputError, NotApplicableError
 from ..network import weights
+from ..network.attributes import Attributes
 from ..network.centre import centre_of
 from ..network.directed import strongly_connected
 from ..network.graph import Graph, adjacency_of, arcs_of, connected
@@ -49,11 +50,12 @@ class Network:
         is_fixed = len(graphs) == 1 and graphs[0] is not None and len(own_weights) <= 1
         self.is_plain = is_fixed and not options.directed
         _require_fitting_weights(options, own_weights, graphs)
-        self._directed, self._matched = options.directed, None in graphs
+        self._directed, self.has_matchings = options.directed, None in graphs
         self._seed = options.seed if options.graph_seed is None else options.graph_seed
-        self.has_seeded_matchings = self._matched and self._seed != options.seed
+        self.attributes = Attributes.joined(graph.attributes for graph in graphs if graph)
+        self.has_seeded_matchings = self.has_matchings and self._seed != options.seed
         whole = _union(graphs, agents, options)
-        self.graph = whole if self._matched else _connected(whole, options)
+        self.graph = whole if self.has_matchings else _connected(whole, options)
         kept = range(agents) if self.graph.kept is None else self.graph.kept.tolist()
         self.nodes = Nodes(whole.labels, whole.agents, list(kept), takes_any_size(options))
         if options.largest_component and self.graph.agents == agents:
@@ -135,7 +137,7 @@ class Network:
     @property
     def _most_neighbours(self) -> int:
         degrees = np.diff(self.graph.adjacency.indptr)
-        return self.graph.agents - 1 if self._matched else int(degrees.max())
+        return self.graph.agents - 1 if self.has_matchings else int(degrees.max())
 
     def part_for(self, rank: int) -> LocalNetwork:
         hosted, agents = self._hosted[rank], self.graph.agents
@@ -149,14 +151,14 @@ class Network:
                 for phase in self._phases
             ],
             most_neighbours=self._most_neighbours,
-            owners=self.owners if self._matched else None,
+            owners=self.owners if self.has_matchings else None,
             matching_seed=self._seed,
         )
 
     @property
     def edges(self) -> int:
         """Of all the graphs of a period, or of one matching if there are more."""
-        return max(self.graph.edges, self.graph.agents // 2 if self._matched else 0)
+        return max(self.graph.edges, self.graph.agents // 2 if self.has_matchings else 0)
 
     def made_lazy(self, method: str, floor: float) -> "Network":
         lazy = copy.copy(self)
@@ -185,15 +187,20 @@ class Network:
         plain.spectrum = plain._spectrum()
         return plain
 
+    @property
+    def arcs(self) -> Sparse:
+        """Those of any round but the matchings, with a row for each sender."""
+        return arcs_of(self.graph) if self._directed else self.graph.adjacency
+
     def facts(self) -> NetworkFacts:
         sizes = [len(agents) for agents in self._hosted]
-        arcs = arcs_of(self.graph) if self._directed else self.graph.adjacency
+        arcs = self.arcs
         facts: NetworkFacts = {
             "graph": self.name,
             "weights": self.rule,
             "agents_per_rank": [min(sizes), max(sizes)],
             "edges_between_ranks": crossing_edges(self.graph.adjacency, self.owners),
-            "largest_degree": max(int(np.diff(arcs.indptr).max()), int(self._matched)),
+            "largest_degree": max(int(np.diff(arcs.indptr).max()), int(self.has_matchings)),
             "nodes": self.graph.labels and self.graph.labels[: self.clients],
         }
         if self._directed:

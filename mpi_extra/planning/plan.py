@@ -22,6 +22,7 @@ from ..network.nodes import Nodes
 from ..options import (
     CONSENSUS,
     AttackOption,
+    ClockOptions,
     LazyOption,
     LinkOptions,
     MethodOptions,
@@ -52,6 +53,7 @@ from .start import Start, plan_start
 
 if TYPE_CHECKING:
     from ..problems.custom import CustomBlock
+    from .clock import NetworkTimes
     from .network import Network
 
 
@@ -71,6 +73,7 @@ class Plan:
     total_rows: int
     """Of all the agents; 0 if they are not known."""
     budget_of_schedule: str | None = None
+    times: "NetworkTimes | None" = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -109,6 +112,8 @@ class Plan:
         found |= self.request.fingerprints() | self.metrics.fingerprints()
         if (minimiser := self.reference_source.given_minimiser) is not None:
             found["--minimiser"] = f"the point {digest_of(minimiser)[:12]}"
+        if self.times:
+            found["the times of the clock"] = self.times.fingerprint()
         if self.budget_of_schedule:
             found["the budget that --schedule spans"] = self.budget_of_schedule
         return found | {"--x0": self.start.fingerprint or "zeros"}
@@ -227,6 +232,8 @@ def make_plan(
         plan.budget_of_schedule = (
             str([stop.round_budget, stop.gradients, stop.epochs]) if needs_budget else None
         )
+    if options.parts.clock:
+        _plan_clock(plan, options.parts)
     if options.parts.precondition:
         group.together(lambda: _plan_first_stage(plan, true))
     if group.rank == 0:
@@ -294,6 +301,22 @@ def _note_crowding(plan: Plan) -> None:
         (plan.warnings if crowded.by_threads else plan.notes).append(crowded.text)
 
 
+def _plan_clock(plan: Plan, options: PartOptions) -> None:
+    def of_all_agents() -> "NetworkTimes":
+        # Imported here so that only rank 0 pays for it.
+        from .clock import NetworkTimes
+
+        return NetworkTimes(options.only(ClockOptions), options.slow, plan.network)
+
+    group = plan.group
+    plan.times, everyone = (
+        group.kept_on_root(of_all_agents),
+        group.gather(plan.setup.problem.hosted),
+    )
+    times = group.scatter(lambda rank: cast("NetworkTimes", plan.times).part_for(everyone[rank]))
+    plan.setup = plan.setup._replace(times=times)
+
+
 def _plan_first_stage(plan: Plan, true: Constants) -> None:
     # Imported here so that other runs do not pay for it.
     from .preconditioning import constants_in_z, request_for
@@ -336,7 +359,8 @@ def _notes(plan: Plan, layers: list[Layer]) -> list[str]:
     setup, run = plan.setup, plan.combination
     return [
         *plan.problem.notes,
-        *plan.network.notes,
+        *(note for note in plan.network.notes if not plan.times or plan.times.still_holds(note)),
+        *(plan.times.notes if plan.times else ()),
         *plan.start.notes,
         *plan.request.notes(),
         *_attack_notes(plan),
@@ -345,7 +369,9 @@ def _notes(plan: Plan, layers: list[Layer]) -> list[str]:
         *(note for layer in layers for note in layer.notes(run.dim)),
         # After a first stage, the method is configured again and gives its notes then.
         *(() if setup.first_stage else setup.method.notes(setup.constants)),
-        *link_notes(setup.link_options, plan.group.size, setup.problem.agents),
+        *link_notes(
+            setup.link_options, setup.times is not None, plan.group.size, setup.problem.agents
+        ),
     ]
 
 

@@ -26,12 +26,14 @@ _unfinished: dict[int, object] = {}
 
 
 class OneRoundChannel(Channel):
-    def __init__(self, comm: MPI.Intracomm, wait: Wait, sends: Buffers, receives: Buffers) -> None:
+    def __init__(
+        self, comm: MPI.Intracomm, wait: Wait, sends: Buffers, receives: Buffers, tag: int = 0
+    ) -> None:
         requests: list[MPI.Request] = []
 
         def start() -> None:
-            requests[:] = [comm.Irecv(buffer, rank, 0) for rank, buffer in receives.items()]
-            requests.extend(comm.Isend(buffer, rank, 0) for rank, buffer in sends.items())
+            requests[:] = [comm.Irecv(buffer, rank, tag) for rank, buffer in receives.items()]
+            requests.extend(comm.Isend(buffer, rank, tag) for rank, buffer in sends.items())
             _unfinished[id(requests)] = requests
 
         def finish() -> None:

@@ -73,6 +73,10 @@ class Group:
         """`shapes` are those of each sender's messages."""
         return AsyncChannel()
 
+    def open_side_channel(self) -> Callable[[dict[int, Array], dict[int, Array]], "Channel"]:
+        """All ranks call this together. It gives single rounds apart from the method's."""
+        return lambda sends, receives: Channel()
+
     def open_packet_channel(self) -> "PacketChannel":
         return PacketChannel()
 

@@ -3,6 +3,7 @@
 import pickle
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import accumulate
 from typing import Any, TypeVar
 
@@ -28,6 +29,7 @@ _FIRST_PACKET = 256
 # Where ranks share cores, each level of a tree waits until they have all run. From so many
 # ranks on, and up to so many bytes in all, rank 0 deals with each rank itself.
 _FLAT_RANKS, _FLAT_BYTES = 8, 2**20
+_MOST_TAGS = 32_000
 # Asynchronous messages that an error left under way. MPI may still use their buffers.
 _cut_short: list[AsyncChannel | None] = []
 
@@ -41,6 +43,7 @@ class MpiGroup(Group):
         self.rank, self.size = comm.Get_rank(), comm.Get_size()
         self.library = library_name()
         self._async_channel: AsyncChannel | None = None
+        self._side_channels = 0
         self._waiter, self._first_packet = Waiter(comm), bytearray(_WORD + _FIRST_PACKET)
         self._test, self._longest_flat = compiled and address_of("MPI_Test"), 0
         self._neighbours, self._monitor, self._alarm = (self._duplicate(comm) for _ in range(3))
@@ -137,6 +140,12 @@ class MpiGroup(Group):
             self, self._neighbours, self._wait_for, receivers, shapes, dtype
         )
         return self._async_channel
+
+    def open_side_channel(self) -> Callable[[dict[int, Array], dict[int, Array]], Channel]:
+        # With a tag of its own, since a run that failed may have left messages under way.
+        self._side_channels += 1
+        tag = 1 + self._side_channels % _MOST_TAGS
+        return partial(OneRoundChannel, self._monitor, self._wait_for, tag=tag)
 
     def open_packet_channel(self) -> PacketChannel:
         from .packet_channel import MpiPacketChannel

@@ -59,7 +59,7 @@ def edge_table(listed: NodeRows, kind: str | None) -> EdgeTable:
     if short and _has_quoted_row_names(rows):
         names, short = ["", *names], False
     if wanted and not by_name:
-        return EdgeTable(rows, (int(wanted[0]), int(wanted[1])), True)
+        return EdgeTable(rows, (int(wanted[0]), int(wanted[1])), True, names)
     if ends := _named_ends(names, by_name):
         # Under a header that lacks a name, the surplus column may be the first or the last.
         numbered = counts_up([row.cells[0] for row in rows])
@@ -67,7 +67,7 @@ def edge_table(listed: NodeRows, kind: str | None) -> EdgeTable:
             raise _which_columns(listed, "could be row names or nodes")
         if listed.delimiter == SPACES and kind != "edges":
             _require_width(rows, len(names) + short, listed)
-        return EdgeTable(rows, ends, True)
+        return EdgeTable(rows, ends, True, names)
     if by_name:
         raise InputError(f"{path} has no header with the columns {listing(by_name)}.")
     if kind is None and above and re.match(r"(?i)(x|lat|lon)", names[min(1, len(names) - 1)]):

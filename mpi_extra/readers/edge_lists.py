@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from ..errors import InputError
+from ..network.attributes import Attributes
 from ..network.graph import Graph, labelled_graph
 from .cells import is_missing, is_number, is_whole, is_word, near_spellings, quoted
 from .edge_columns import EdgeTable, edge_table, require_plain_edges
@@ -45,6 +46,7 @@ def edge_list(listed: NodeRows, kind: str | None) -> Graph:
     _note_unused_columns(table, listed)
     unlisted = _unlisted_nodes(counts, nodes, len(rows), listed)
     graph = labelled_graph(unlisted, zip(ends[::2], ends[1::2], strict=True), directed=None)
+    graph = replace(graph, attributes=_attributes(table, ends))
     bare = len(rows) > 2 and all(len(r.cells) == 2 for r in rows) and all(map(is_whole, nodes))
     # A first edge that touches no other may be a header or a count.
     attached = not {*ends[:2]}.isdisjoint(ends[2:])
@@ -57,6 +59,22 @@ def edge_list(listed: NodeRows, kind: str | None) -> Graph:
     if not attached and not table.header and all(map(is_word, cells[:2])):
         answer += f" (edges:{cells[0]},{cells[1]} if line {rows[0].line} is a header)"
     return replace(graph, doubt=f"{path} was taken for an edge list", doubted_format=answer)
+
+
+def _attributes(table: EdgeTable, ends: list[str]) -> Attributes:
+    """The other columns, where a header names them."""
+    named = [(c, name) for c, name in enumerate(table.header or ()) if c not in table.ends]
+    if not named:
+        return Attributes({}, {})
+    width = len(table.header or ())
+    # A longer row may hold a number that a decimal comma has split, so it gives nothing.
+    values = (
+        {name: row.cells[c] for c, name in named if c < len(row.cells)}
+        if not any(row.cells[width:])
+        else {}
+        for row in table.rows
+    )
+    return Attributes.of((), zip(ends[::2], ends[1::2], values, strict=True))
 
 
 def _without_counts(listed: NodeRows, kind: str | None) -> tuple[list[int], list[Row]]:

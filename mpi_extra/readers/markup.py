@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from xml.etree import ElementTree
 import networkx as nx
 
 from ..errors import InputError
+from ..network.attributes import Attributes
 from ..network.graph import Graph, labelled_graph
 from .content import parsing
 
@@ -47,11 +48,13 @@ def read_xml(text: str, path: Path, notes: list[str], expected: str | None) -> G
             f"these holders, the {len(frames):,} without an edge are no agents."
         )
     keys = {key.get("id"): key.get("attr.name", "") for key in root.iter(f"{space}key")}
+    of_node, of_edge = (_xml_attributes(root, space, owner) for owner in ("node", "edge"))
     nodes: Nodes = []
     for node in elements:
-        data = {keys.get(d.get("key"), ""): d.text for d in node.findall(f"{space}data")}
         position = node.find("{*}position")
-        nodes.append((node.get("id"), data if position is None else position.attrib))
+        nodes.append(
+            (node.get("id"), of_node(node) | ({} if position is None else position.attrib))
+        )
     if "weight" in keys.values() or any("weight" in edge.attrib for edge in edges):
         notes.append(f"{path}: {_WEIGHTS_UNUSED}")
     defaults = (g.get("edgedefault", g.get("defaultedgetype")) for g in root.iter(f"{space}graph"))
@@ -60,7 +63,29 @@ def read_xml(text: str, path: Path, notes: list[str], expected: str | None) -> G
     one_way = [way in ("directed", "true") for way in ways]
     back = [(b, a) for (a, b), is_arc in zip(links, one_way, strict=True) if not is_arc]
     is_directed = any(one_way)
-    return _graph(nodes, links + back if is_directed else links, is_directed, path, notes)
+    graph = _graph(nodes, links + back if is_directed else links, is_directed, path, notes)
+    described = ((*link, of_edge(edge)) for link, edge in zip(links, edges, strict=True))
+    return replace(graph, attributes=Attributes.of(nodes, described))
+
+
+def _xml_attributes(root: Any, space: str, owner: str) -> Callable[[Any], dict[str, Any]]:
+    """For a node or an edge: its attributes by name, as GraphML or GEXF declares them."""
+    declared = [key for key in root.iter(f"{space}key") if key.get("for", "all") in (owner, "all")]
+    for group in root.iter(f"{space}attributes"):
+        declared += group.findall(f"{space}attribute") if group.get("class") == owner else []
+    names = {key.get("id"): key.get("attr.name") or key.get("title", "") for key in declared}
+    found = ((key.get("id"), key.findtext(f"{space}default")) for key in declared)
+    defaults = {names[key]: text for key, text in found if text is not None}
+
+    def attributes_of(element: Any) -> dict[str, Any]:
+        own = {name: element.get(name) for name in ("label", "weight") if name in element.attrib}
+        for data in element.findall(f"{space}data"):
+            own[names.get(data.get("key"), "")] = data.text
+        for value in element.findall(f"{space}attvalues/{space}attvalue"):
+            own[names.get(value.get("for"), "")] = value.get("value")
+        return defaults | own
+
+    return attributes_of
 
 
 def read_gml(text: str, path: Path, notes: list[str]) -> Graph:
@@ -117,7 +142,10 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _from_networkx(source: Any, path: Path, notes: list[str]) -> Graph:
     if any("weight" in attributes for *_, attributes in source.edges(data=True)):
         notes.append(f"{path}: {_WEIGHTS_UNUSED}")
-    return _graph(list(source.nodes(data=True)), source.edges(), source.is_directed(), path, notes)
+    graph = _graph(list(source.nodes(data=True)), source.edges(), source.is_directed(), path, notes)
+    return replace(
+        graph, attributes=Attributes.of(source.nodes(data=True), source.edges(data=True))
+    )
 
 
 def _graph(

@@ -6,6 +6,7 @@ Options are suggested only if the run would accept them, which planning/compatib
 import math
 from dataclasses import dataclass
 
+from ..declaration import flag
 from ..loop.ending import Ending
 from ..methods import without_alias
 from ..methods.published import PublishedMethod
@@ -62,9 +63,10 @@ class Advice:
             for name, (value, bound) in unmet.items()
         )
         name, goal = self.ending.spent_budget, "the tolerance" if self.rule.tolerance else "--until"
+        budgets = {**self._budgets(), **self.budget.measured_budgets}
         return (
             f"{goal} was not reached: {conditions}, and the budget of "
-            f"{self._budgets().get(name, self.budget.epochs):,.12g} {name} ended the run."
+            f"{budgets[name]:,.12g} {name.replace('_', ' ')} ended the run."
         )
 
     def next_steps(self) -> list[str]:
@@ -74,7 +76,7 @@ class Advice:
             return []
         if known_weakness(run) or is_growing(self.trace) or self._disagreement():
             return []
-        more = f"more --{self.ending.spent_budget or 'rounds'}"
+        more = f"more {flag(self.ending.spent_budget or 'rounds')}"
         steps = [f"go on with {more} and --resume." if self.can_resume else f"try {more}."]
         is_slow = self.trace[-1].rounds >= _WORTH_PRECONDITIONING
         if is_slow and self._may_precondition() and not self._slow_features():

@@ -62,6 +62,14 @@ def shows_epochs(cases: Iterable[Case]) -> bool:
     return any(run.shows_epochs for case in cases for run in case.first_runs().values())
 
 
+def has_clock(cases: Iterable[Case]) -> bool:
+    return any(
+        run.counts["simulated_seconds"] is not None
+        for c in cases
+        for run in c.first_runs().values()
+    )
+
+
 def _read_outcome(out: Path, entry: Entry, with_iterates: bool) -> Outcome:
     if entry.is_pending(out):
         return Outcome(entry, "pending")

@@ -80,9 +80,9 @@ def draw_all(
 
     for number, (case, curves) in enumerate(zip(cases, everything, strict=True), 1):
         if curves and not option:
-            asked = request._replace(
-                x=request.x or [work if c == "gradients" else c for c in USUAL_COSTS]
-            )
+            is_timed = all(r.counts["simulated_seconds"] for rs in curves.values() for r in rs)
+            usual = {"gradients": work, "seconds": "simulated_seconds" if is_timed else "seconds"}
+            asked = request._replace(x=request.x or [usual.get(c, c) for c in USUAL_COSTS])
             absent = {case.setting: case.without_runs()}
             figure = curves_figure({case.setting: curves}, asked, everything, absent)
             save(figure, f"{number}-{slug(case.setting)}".rstrip("-"))

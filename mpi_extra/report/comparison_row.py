@@ -37,6 +37,7 @@ class Columns(NamedTuple):
     goal_is_condition: bool
     rows: bool
     epochs: bool
+    clock: bool
     step: bool
     search: bool
 
@@ -126,6 +127,8 @@ class Row:
         cells["messages"] = shown("messages")
         cells["bytes"] = shown("bytes", lambda size: byte_size(size, self._spread("bytes")[0]))
         cells["seconds"] = shown("seconds", "{:.3g}".format)
+        if columns.clock:
+            cells["simulated_seconds"] = shown("simulated_seconds", "{:.3g}".format)
         for link in self._links:
             cells[f"predicted: {link.name}"] = shown(f"predicted_{link.name}", duration)
         cells |= {f"final {name}": final(name) for name in columns.measures}

@@ -10,7 +10,7 @@ from ..storage.comparisons import Label, Manifest, shown_goal, shown_label
 from ..storage.files import write_text
 from ..storage.trace import FIXED_COLUMNS, FURTHER_COSTS
 from . import tables
-from .cases import Case, read_cases, shows_epochs, shows_rows
+from .cases import Case, has_clock, read_cases, shows_epochs, shows_rows
 from .comparison_row import AT_MOST_NOTE, Columns, Row
 from .criterion import MAXIMISE, Criterion
 
@@ -101,6 +101,7 @@ class ComparisonTable:
             goal_is_condition=not manifest.tolerances,
             rows=every_measure or (shows_rows(self.cases) and not shows_epochs(self.cases)),
             epochs=every_measure or shows_epochs(self.cases),
+            clock=every_measure or has_clock(self.cases),
             step=any(entry.step_scale != 1 for entry in manifest.entries),
             search=any(entry.search for entry in manifest.entries),
         )
@@ -121,7 +122,9 @@ class ComparisonTable:
             if not (found := [form for form in forms if form in rows[0]]):
                 raise unknown("column", name, rows[0])
             header.append(found[0])
-        titles = [name.replace("test_", "test ") for name in header]
+        titles = [
+            name.replace("test_", "test ").replace("simulated_", "simulated ") for name in header
+        ]
         return titles, [[row[name] for name in header] for row in rows]
 
 
@@ -161,7 +164,7 @@ def _budget_notes(rows: Sequence[Row]) -> list[str]:
             labels.setdefault(budget, {})[row.label] = None
     notes = []
     for budget, ended in labels.items():
-        flag = f"--{budget.split()[-1]}"
+        flag = "--" + budget.split()[-1].replace("_", "-")
         notes.append(
             f"the budget of {budget} ended {listing(ended)} short of a tolerance; {flag} sets "
             "another."

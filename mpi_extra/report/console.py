@@ -104,6 +104,8 @@ class Console:
             stops.append(f"{options.gradients:,} gradients")
         if options.epochs is not None:
             stops.append(f"{options.epochs:,.12g} epochs")
+        if options.simulated_seconds is not None:
+            stops.append(f"{options.simulated_seconds:,.12g} simulated seconds")
         if self._job.max_time:
             stops.append(duration(float(self._job.max_time)))
         self._line("stop at", " or ".join(stops))
@@ -136,8 +138,8 @@ class Console:
             return
         spent = counts.rounds / (options.round_budget or math.inf)
         spent = max(spent, counts.local_work / (options.gradients or math.inf))
-        if options.epochs:
-            spent = max(spent, row.value_of("epochs") / options.epochs)
+        for name, budget in options.measured_budgets.items():
+            spent = max(spent, row.value_of(name) / budget)
         self._first = self._first or (now, spent)
         best = min(distance, self._history[-1][1] if self._history else math.inf)
         self._history.append((now, best))
@@ -174,6 +176,8 @@ class Console:
             work += f", {counts['epochs']:,.3g} epochs"
         lost = f" ({s['lost']:,} lost)" if s["lost"] else ""
         self._line("cost", f"{work}, {s['messages']:,} messages{lost}, {byte_size(s['bytes'])}")
+        if (simulated := counts.get("simulated_seconds")) is not None:
+            self._line("clock", f"{simulated:.6g} simulated seconds")
         if s["steps"]:
             self._line("pace", f"{_span(min(s['steps']), max(s['steps']))} steps per agent")
         self._line("by MPI", f"{s['mpi']['messages']:,} messages, {byte_size(s['mpi']['bytes'])}")

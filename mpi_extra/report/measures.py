@@ -35,7 +35,8 @@ def measures_of(sample: Sample, rule: StoppingRule, plan: Plan) -> dict[str, flo
 
 
 def derived_costs(sample: Sample, plan: Plan) -> dict[str, float]:
-    return {"epochs": sample.counts.rows / plan.total_rows} if plan.total_rows else {}
+    costs = {"epochs": sample.counts.rows / plan.total_rows} if plan.total_rows else {}
+    return costs if plan.setup.times is None else costs | {"simulated_seconds": sample.time}
 
 
 def _further_costs(sample: Sample, plan: Plan) -> dict[str, float]:

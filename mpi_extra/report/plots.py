@@ -305,7 +305,7 @@ def _require_counted(cost: str, runs: Sequence[RunRecord]) -> None:
             np.isfinite(run.trace[cost]).all() if cost in run.trace else run.counts[cost] == 0
         )
         if not is_counted:
-            cause = "it is older"
+            cause = "it had no --clock" if cost == "simulated_seconds" else "it is older"
             if cost in ("rows", "epochs"):
                 cause += ", or its Objective has no rows"
             raise InputError(f"a run has not counted {cost}: {cause}.")

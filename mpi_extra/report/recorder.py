@@ -330,7 +330,10 @@ class RunRecorder:
 
 
 def _spent_budget(ending: Ending, given: StopOptions, last: TraceRow) -> str | None:
-    """The loop knows a budget of epochs only as one of gradients."""
+    """The loop knows a budget of epochs only as one of gradients, and none of time."""
+    is_late = last.value_of("simulated_seconds") >= (given.simulated_seconds or math.inf)
+    if ending.status == "budget" and is_late:
+        return "simulated_seconds"
     if given.epochs is None or ending.status != "budget" or ending.spent_budget == "rounds":
         return ending.spent_budget
     is_short = last.value_of("epochs") < given.epochs

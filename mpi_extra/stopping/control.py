@@ -71,7 +71,7 @@ class Controller:
                 status = "converged"
             elif row.meets(self._rule.until):
                 status = "reached"
-            elif spent or row.meets(self._rule.give_up) or self._has_spent_epochs(row):
+            elif spent or row.meets(self._rule.give_up) or self._has_spent_a_budget(row):
                 status = "budget"
         # Every job takes a step, so that one whose set-up outlasts its limit still gets on.
         out_of_time = self._last_pause is not None and time.monotonic() >= self._deadline
@@ -81,8 +81,8 @@ class Controller:
         save = self._every != 0 and (status is not None or self._save_due(progress.iteration))
         return Decision(status, save=save, free_iterations=self._free_iterations(progress))
 
-    def _has_spent_epochs(self, row: TraceRow) -> bool:
-        return self._rule.epochs is not None and row.value_of("epochs") >= self._rule.epochs
+    def _has_spent_a_budget(self, row: TraceRow) -> bool:
+        return any(row.value_of(name) >= budget for name, budget in self._rule.budgets.items())
 
     def save(self, snapshot: Snapshot) -> None:
         started = time.monotonic()

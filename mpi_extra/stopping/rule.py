@@ -1,7 +1,8 @@
 """What a sample means: whether the run has converged or diverged."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from ..arrays import Array
 from ..conditions import Condition
@@ -39,8 +40,8 @@ class StoppingRule:
     is_optimum_given: bool = False
     until: Condition | None = None
     give_up: Condition | None = None
-    epochs: float | None = None
-    """A budget, which estimators that take further rows spend sooner than the loop foresees."""
+    budgets: Mapping[str, float] = field(default_factory=dict)
+    """Those that only a sample shows to be spent, by their columns."""
     is_model: bool = False
     first_size: float = 0.0
     """That of the method's own start."""

@@ -71,7 +71,9 @@ class Schedule:
         if isinstance(self._every, int):
             self.next_sample = iteration + self._every if self._every else inf
         elif apart := self._gradients_apart:
-            self.next_sample = ceil(((work + 1e-6) // apart + 1) * apart - 1e-6)
+            # A sample costs a third of an epoch, so they thin out as the run goes on.
+            passed = (work + 1e-6) // apart
+            self.next_sample = ceil((passed + 1 + passed // 10) * apart - 1e-6)
         elif self._every == "fine":
             self.next_sample = work + max(1, min(work // 50, 100))
         else:

@@ -97,6 +97,7 @@ class _Counts(dict[str, Any]):
         has_sleepers = summary["options"].get("participation", 1) != 1
         is_listed["broadcasts"] = has_sleepers or is_listed["silences"]
         is_listed["epochs"] = run.shows_epochs
+        is_listed["simulated_seconds"] = "simulated_seconds" in summary
         further = [name for name in (*SUMMARY_COSTS, *DERIVED_COSTS) if is_listed.get(name)]
         super().__init__({name: summary[name] for name in (*_ALWAYS_LISTED, *further)})
 

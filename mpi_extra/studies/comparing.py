@@ -47,14 +47,15 @@ class ComparisonStudy(Study):
         manifest = Manifest(
             entries=(),
             tolerances=sorted(wanted.tol, reverse=True),
-            links=wanted.link_models(),
+            links=[],
             until=base.until,
             tune_for=wanted.tune_for,
         )
         sweep = Sweep(wanted, Criterion.of(manifest), lists, self.networks, ranks)
         self.cells = sweep.cells(base)
         entries = [cell.entry for cell in self.cells]
-        self._manifest = replace(manifest, entries=entries, notes=sweep.notes)
+        links = wanted.link_models(sweep.own_link)
+        self._manifest = replace(manifest, entries=entries, notes=sweep.notes, links=links)
         digest = hashlib.sha256(" ".join(entry.folder for entry in entries).encode()).hexdigest()
         self.out = Path(base.out or f"runs/compare-{digest[:8]}")
         self._same_problem = SameProblemCheck(self.out)

@@ -13,7 +13,15 @@ from ..declaration import Role, option
 from ..errors import InputError, listing
 from ..file_names import has_placeholder, split_variable
 from ..network import MATCHINGS
-from ..options import DEFAULT_MU, DEFAULT_ROUNDS, GRAPH, METHOD, NetworkOptions, Options
+from ..options import (
+    DEFAULT_MU,
+    DEFAULT_ROUNDS,
+    GRAPH,
+    METHOD,
+    ClockOptions,
+    NetworkOptions,
+    Options,
+)
 from ..planning.columns import require_column
 from ..planning.graphs import is_random_graph, sources_of, takes_any_size
 from ..planning.ineffective import uses_seed
@@ -23,7 +31,7 @@ from ..planning.network_cache import NetworkCache
 from ..report.comparison_row import OWN_COLUMNS
 from ..report.criterion import MAXIMISE, Criterion
 from ..report.outcomes import COST_NAMES
-from ..report.predicted_time import PredictionOptions
+from ..report.predicted_time import OWN_LINK, PredictionOptions
 from ..storage.comparisons import Label, shown_label
 from .axes import Level, levels_of, listed, parameter_levels
 from .cells import Cell
@@ -128,6 +136,13 @@ class Sweep:
         self._seeds: list[int] = [level.value for level in seeds]
         given = {"graph": sweep.graphs, "mu": sweep.mu, **lists}
         self._axes = {name: levels_of(_DECLARED[name], value) for name, value in given.items()}
+        times = {name: self._axes[name] for name in OWN_LINK if name in self._axes}
+        self.own_link: dict[str, float] = {}
+        """For the predicted time, if each is one plain number. Those alone start no clock."""
+        if all(len(ls) == 1 and not isinstance(ls[0].value, str) for ls in times.values()):
+            self.own_link = {
+                name: ls[0].value for name, ls in times.items() if ls[0].value is not None
+            }
         self._parameters = {key: self._levels(key, v) for key, v in sweep.parameters.items()}
         for name in ("data", "test_data", "x0"):
             _require_files(name, self._axes.get(name, []))
@@ -190,6 +205,8 @@ class Sweep:
     ) -> Iterator[Cell]:
         choice = {name: level.value for name, level in levels.items()}
         scale = choice.pop("step_scale", 1.0)
+        if not self._wants_clock(choice, base):
+            choice = {name: value for name, value in choice.items() if name not in self.own_link}
         options = replace(base, **choice, seed=self._seeds[0]).checked()
         if options.gradients is None and options.epochs is None:
             choice["rounds"] = DEFAULT_ROUNDS if options.rounds is None else options.rounds
@@ -220,6 +237,17 @@ class Sweep:
                 self._unsearched[label] = None
             for cell in cells:
                 yield cell._replace(entry=replace(cell.entry, graph=graph, swept=swept))
+
+    def _wants_clock(self, choice: Mapping[str, Any], base: Options) -> bool:
+        if "clock" in choice:
+            return bool(choice["clock"])
+        owns = (variant.own_options() for variant in self._variants.values())
+        return (
+            any(choice.get(name) is not None for name in ("link_bandwidth", "simulated_seconds"))
+            or "simulated_seconds"
+            in (base.condition and base.condition.column, self._criterion.tune_for)
+            or any(own.keys() & {*ClockOptions.names()} for own in owns)
+        )
 
     def _require_columns(self, options: Options) -> None:
         if condition := options.condition:
@@ -257,10 +285,7 @@ class Sweep:
     def _swept(self, levels: dict[str, Level], parameters: dict[str, Level]) -> dict[str, Label]:
         """By their columns in the table. The graph and mu have theirs in any case."""
         names = [n for n in levels if len(self._axes[n]) > 1 and n not in ("graph", "mu")]
-        swept = {
-            f"{n}_budget" if n in ("rounds", "gradients", "epochs") else n: levels[n].label
-            for n in names
-        }
+        swept = {f"{n}_budget" if n in COST_NAMES else n: levels[n].label for n in names}
         for key in (key for key in parameters if len(self._parameters[key]) > 1):
             taken = key in (*OWN_COLUMNS, *_DECLARED)
             swept[f"set_{key}" if taken else key] = parameters[key].label

@@ -126,11 +126,11 @@ def main() -> None:
             for seed in range(given.seeds)
         ]
         step, call = (median(own[k] / plain[k] for own, plain in pairs) for k in (0, 1))
-        accuracies = (mean(pair[k][2] for pair in pairs) for k in (0, 1))
+        accuracy, theirs = (mean(pair[k][2] for pair in pairs) for k in (0, 1))
+        milliseconds = median(plain[0] for _, plain in pairs) / STEPS * 1e3
         print(
-            f"{make.__name__}: a step takes {step:.2f} of the plain loop's "
-            f"{median(plain[0] for _, plain in pairs) / STEPS * 1e3:.1f} ms, and the whole call {call:.2f}; "
-            "accuracy {:.1%} against {:.1%}".format(*accuracies),
+            f"{make.__name__}: a step takes {step:.2f} of the plain loop's {milliseconds:.1f} ms, "
+            f"and the whole call {call:.2f}; accuracy {accuracy:.1%} against {theirs:.1%}",
             flush=True,
         )
     subprocess.run([sys.executable, *sys.argv, "--memory"], check=True)

@@ -43,6 +43,8 @@ CASES = [
 world = MPI.COMM_WORLD
 for number, case in enumerate(CASES):
     usual = {"graph": "er:0.5", "agents": int(sys.argv[2]), "dim": 7, "mu": 0.1, "plot": False}
+    if "delay" not in case:
+        usual |= {"latency": 1, "bandwidth": 90, "gradient_time": 2, "slow": "1:1.5"}
     options, out = usual | case, f"run-{number}"
     if world.rank == 0:
         solve(**options, rounds=7, out=out, comm=MPI.COMM_SELF)

@@ -20,7 +20,7 @@ class Delay(LinkLayer):
     flag = "--delay"
     stage = Stage.CHANNEL
     has_history = withholds = True
-    violates = frozenset({Assumption.DELIVERY})
+    violates = frozenset({Assumption.DELIVERY, Assumption.PUNCTUALITY})
     requires = {
         Assumption.FIXED_GRAPH: "running sums need the same neighbours in every round",
         Assumption.SYNCHRONY: "the ranks share no count of rounds",

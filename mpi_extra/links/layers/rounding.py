@@ -42,7 +42,7 @@ class SinglesMixing:
     def __init__(self, message: Message) -> None:
         context, (width,) = message.context, message.widths
         graph = context.fixed_graph
-        self._transport = context.open_transport(graph.to_all, width, np.float32)
+        self._transport = context.open_transport(graph, graph.to_all, width, np.float32)
         weights = graph.increment_weights(pushed=message.directions[0] == "push", by_arc=False)
         self._product = SinglesProduct(weights, self._transport.table)
         self._is_alone = not (graph.to_all.sends or graph.to_all.receives)

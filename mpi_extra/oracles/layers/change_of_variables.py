@@ -40,7 +40,7 @@ class ChangeOfVariables(OracleLayer):
             return transform.to_z(below.prox(transform.to_x(z), step * transform.scales**2))
 
         in_z = _TransformedBlock(context.problem.block, transform)
-        solve = partial(solved_by_descent, in_z, self._L, context.tally)
+        solve = partial(solved_by_descent, in_z, self._L, context)
         return below._replace(gradient=gradient, value=value, prox=prox, solve=solve)
 
 

@@ -36,7 +36,8 @@ class OwnSampling(OracleLayer):
             else:
                 draws[:] += 1
             gradients = block.ridge * x
-            for row in np.flatnonzero(participants.hosted if participants else problem.holds_data):
+            working = participants.hosted if participants else problem.holds_data
+            for row in np.flatnonzero(working):
                 agent = hosted.item(row)
                 estimate: Any = block.objectives[agent].stochastic_gradient
                 found = estimate(
@@ -45,6 +46,8 @@ class OwnSampling(OracleLayer):
                 name = "stochastic_gradient"
                 gradients[row] += block.vetted(found, (block.dim,), name, agent, x[row])
             context.tally[GRADIENTS] += 1
+            if context.clock:
+                context.clock.compute(working)
             if participants:
                 participants.spare_sleepers("gradients")
             return gradients

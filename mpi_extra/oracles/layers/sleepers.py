@@ -25,6 +25,8 @@ class SparingSleepers(OracleLayer):
             gradients, rows = block.gradient_of(x, participants.hosted)
             tally[GRADIENTS] += 1
             tally[ROWS] += rows
+            if context.clock:
+                context.clock.compute(participants.hosted)
             participants.spare_sleepers("gradients")
             return gradients
 
@@ -37,9 +39,11 @@ class SparingSleepers(OracleLayer):
             if problem.has_closed_form:
                 solved = block.solve_of(z, ridge, awake)
                 tally[SOLVES] += 1
+                if context.clock:
+                    context.clock.compute(awake)
                 tally[ROWS] += block.row_count and cast(Rows, block.by_rows).row_counts @ awake
             else:
-                solved = solved_by_descent(block, problem.L, tally, z, ridge, start, awake)
+                solved = solved_by_descent(block, problem.L, context, z, ridge, start, awake)
             participants.spare_sleepers("solves")
             return solved
 
