@@ -73,9 +73,32 @@ def scaffold(found):
     assert gaps["sorted"]["FedAvg"] > 10 * gaps["shuffle"]["FedAvg"]
 
 
+def d2(found):
+    losses = found.table.pivot(index="method", columns="partition", values="final_objective")
+    assert losses["sorted"]["D-PSGD"] > 3 * losses["sorted"]["D²"]
+    assert losses["sorted"]["D²"] < 2 * losses["sorted"]["All-reduce SGD"]
+    assert losses["shuffle"].max() < 1.1 * losses["shuffle"].min()
+
+
+def msda_against_time(found):
+    times = found.table.pivot(index="method", columns="latency", values="simulated_seconds")
+    assert (
+        3 * times[0.1]["MSDA"] < times[0.1]["SSDA"] and times[10]["SSDA"] < 1.2 * times[10]["MSDA"]
+    )
+    assert (times.loc[["EXTRA", "DIGing"]].min() > 2 * times.loc["SSDA"]).all()
+
+
+def data_centres(found):
+    star, tree, ring = found.table.itertuples()
+    assert found.table.final_gap.max() < 1.1 * found.table.final_gap.min()
+    assert 2 * ring.simulated_seconds < tree.simulated_seconds < star.simulated_seconds / 2
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
 def test_the_papers_finding_appears(script):
+    if "from torch" in script.read_text():
+        pytest.importorskip("torch", reason="PyTorch is not installed")
     found = runpy.run_path(str(script))["found"]
     assert Path(f"{script.stem}.png").read_bytes().startswith(b"\x89PNG")
     globals()[script.stem](found)

@@ -128,7 +128,7 @@ class Row:
         cells["bytes"] = shown("bytes", lambda size: byte_size(size, self._spread("bytes")[0]))
         cells["seconds"] = shown("seconds", "{:.3g}".format)
         if columns.clock:
-            cells["simulated_seconds"] = shown("simulated_seconds", "{:.3g}".format)
+            cells["simulated_seconds"] = shown("simulated_seconds", _three_digits)
         for link in self._links:
             cells[f"predicted: {link.name}"] = shown(f"predicted_{link.name}", duration)
         cells |= {f"final {name}": final(name) for name in columns.measures}
@@ -194,6 +194,10 @@ class Row:
         # A seed that falls short counts as infinitely costly, so it cannot flatter the median.
         values = [cost.get(name, math.inf) for cost in self._costs]
         return median(values), min(values), max(values)
+
+
+def _three_digits(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.10g}"
 
 
 def _ranges(spreads: dict[str, tuple[float, float, float]]) -> dict[str, float | None]:

@@ -61,6 +61,15 @@ def imperfect(bench: Bench) -> Iterator[Pair]:
         yield _ms(f"one process, {flags}; a perfect link", ours, perfect, f"<= {most}")
 
 
+def clock(bench: Bench) -> Iterator[Pair]:
+    for method in ("extra", "extra --compress quantize:4", "dsgd"):
+        off, on = (
+            bench.run(1, f"--method {method} {times} --rounds 3000 {BARE}")["round"]
+            for times in ("", "--latency 1ms --bandwidth 1Gbit --gradient-time 1ms")
+        )
+        yield _ms(f"one process, {method}, --clock; without it", on, off, "<= 1.3")
+
+
 def mpich(bench: Bench) -> Iterator[Pair]:
     t = bench.on_100_ranks(100, *["C", "extra"] * 2, tools=mpich_bin())
     yield _ms("100 ranks on MPICH; C on MPICH", t["extra"], t["C"], "<= 2")
@@ -128,5 +137,16 @@ def agents(bench: Bench) -> Iterator[Pair]:
 
 CASES = {
     case.__name__: case
-    for case in (hundred, compressed, imperfect, mpich, launch, monitor, pairs, process, agents)
+    for case in (
+        hundred,
+        compressed,
+        imperfect,
+        clock,
+        mpich,
+        launch,
+        monitor,
+        pairs,
+        process,
+        agents,
+    )
 }

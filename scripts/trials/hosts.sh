@@ -4,49 +4,12 @@
 set -eo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 source "$here/../env.sh"
-scratch=$(mktemp -d)
-space=mpix$$
-net=10.203.0
-
-clean_up() {
-    for name in 1 2 3 switch; do
-        # Only this script's processes can be inside its namespaces.
-        ip netns pids "$space-$name" 2>/dev/null | xargs -r kill -KILL || true
-        ip netns delete "$space-$name" 2>/dev/null || true
-    done
-    rm -rf "$scratch"
-}
-trap clean_up EXIT
-
-ip netns add "$space-switch"
-ip -n "$space-switch" link add hub up type bridge
-for host in 1 2 3; do
-    ip netns add "$space-$host"
-    ip -n "$space-switch" link add "port$host" type veth peer name eth0 netns "$space-$host"
-    ip -n "$space-switch" link set "port$host" master hub up
-    ip -n "$space-$host" address add "$net.$host/24" dev eth0
-    ip -n "$space-$host" link set eth0 up
-    ip -n "$space-$host" link set lo up
-    echo "$net.$host slots=2" >>"$scratch/hostfile"
-done
-
-# Stands in for ssh: runs the command on the host with that address, under its own host name.
-cat >"$scratch/enter" <<EOF
-#!/usr/bin/env bash
-host=\${1##*.}
-shift
-exec ip netns exec "$space-\$host" unshare --uts bash -c "hostname host\$host; \$*"
-EOF
-chmod +x "$scratch/enter"
+source "$here/namespaces.sh"
+for host in 1 2 3; do add_host "$host" 2; done
 
 options=(--graph ring --agents 12 --dim 200 --rounds 8000 --checkpoint-every 500 --no-plot
     --stall-timeout 5 --resume)
-across() {
-    "$scratch/enter" "$net.1" "$(printf '%q ' timeout -k 5 120 mpirun -n 6 --bind-to none \
-        --hostfile "$scratch/hostfile" --prtemca plm_ssh_agent "$scratch/enter" \
-        --prtemca plm_ssh_no_tree_spawn 1 --mca pml ob1 --mca btl tcp,self \
-        --mca btl_tcp_if_include eth0 "$(command -v python)" -m mpi_extra "$@")"
-}
+across() { python_across 6 -m mpi_extra "$@"; }
 
 across doctor | tee "$scratch/doctor"
 grep -q 'host1 (2 ranks), host2 (2 ranks), host3 (2 ranks)' "$scratch/doctor"
