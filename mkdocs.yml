@@ -23,9 +23,12 @@ nav:
       - networks.md
       - links.md
       - oracles.md
+      - models.md
       - preconditioning.md
+      - clock.md
       - compare.md
       - figures.md
+      - report.md
       - own-method.md
       - own-objective.md
       - formats.md

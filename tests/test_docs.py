@@ -50,11 +50,11 @@ def test_the_examples_run(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("package", ["torch", "jax"])
-def test_an_objective_from_another_package_runs(package):
+@pytest.mark.parametrize(("package", "page"), [("torch", "models"), ("jax", "own-objective")])
+def test_an_example_with_another_package_runs(package, page):
     if find_spec(package) is None:
         pytest.skip(f"{package} is not installed")
-    examples = blocks(ROOT / "docs/own-objective.md", "python")
+    examples = blocks(ROOT / f"docs/{page}.md", "python")
     (code,) = (code for _, code in examples if f"import {package}\n" in code)
     status, output = run_to_end([sys.executable, "-c", code])
     assert status == 0, output
@@ -62,7 +62,9 @@ def test_an_objective_from_another_package_runs(package):
 
 def test_long_commands_have_valid_options():
     text = "".join(code for page in PAGES for _, code in blocks(page, "console"))
-    commands = re.findall(r"mpi[-_]extra[ .](run|compare|reproduce|plot|doctor)\b([^#\n]*)", text)
+    commands = re.findall(
+        r"mpi[-_]extra[ .](run|compare|reproduce|plot|report|doctor)\b([^#\n]*)", text
+    )
     assert commands
     for command, options in commands:
         parser = import_module(f"mpi_extra.cli.{command}").build_parser()

@@ -18,6 +18,7 @@ COMMANDS = {
     "compare": "run methods x settings x seeds, and tabulate their costs",
     "reproduce": "regenerate the paper's figures, the scaling study or the leaderboard",
     "plot": "redraw saved results; needs no MPI",
+    "report": "write one page on which to explore saved results",
     "methods": "list the methods, their papers and their parameters",
     "doctor": "check the MPI library, the launcher and the machine",
 }
@@ -59,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(command: str, arguments: Sequence[str]) -> int:
     try:
-        if command in ("plot", "methods", "doctor"):
+        if command in ("plot", "report", "methods", "doctor"):
             return int(import_module(f".{command}", __package__).main(arguments))
         # Imported here because NumPy must load after the number of threads is set.
         from . import jobs

@@ -10,18 +10,13 @@ from .mixing import Weights, product_with
 
 
 class SinglesProduct:
-    def __init__(self, weights: Weights, table: Any) -> None:
-        self._weights, self._table = weights, table
-        self._product = None if compiled else product_with(weights, len(table))
+    def __init__(self, weights: Weights, height: int) -> None:
+        self._weights = weights
+        self._product: Any = None if compiled else product_with(weights, height)
 
-    def added_to(self, x: Array, rounds_first: bool) -> Array:
-        """x plus the weights times the table. With `rounds_first`, x fills its first rows."""
+    def added_to(self, x: Array, table: Any = None) -> Array:
+        """x plus the weights times the table, which by default is x itself, rounded."""
         if compiled:
-            total: Array = compiled.mix_singles(
-                np.ascontiguousarray(x), self._table, *self._weights, rounds_first
-            )
-            return total
-        if rounds_first:
-            self._table[: len(x)] = x
-        assert self._product is not None
-        return self._product(self._table.astype(float)) + x
+            return np.asarray(compiled.mix_singles(np.ascontiguousarray(x), table, *self._weights))
+        singles = x.astype(np.float32) if table is None else table
+        return np.asarray(self._product(singles.astype(float)) + x)

@@ -20,6 +20,7 @@ from ..network.nodes import Nodes
 from ..network.placement import crossing_edges, local_network, place, place_with_server
 from ..network.spectrum import spectrum_of
 from ..options import NetworkOptions
+from ..storage.networks import MOST_AGENTS, MOST_EDGES, SavedNetwork
 from ..storage.summary import NetworkFacts
 from .given_phases import given_phases
 from .graphs import (
@@ -191,6 +192,18 @@ class Network:
     def arcs(self) -> Sparse:
         """Those of any round but the matchings, with a row for each sender."""
         return arcs_of(self.graph) if self._directed else self.graph.adjacency
+
+    def saved(self) -> SavedNetwork | None:
+        graph = self.graph
+        if graph.agents > MOST_AGENTS or graph.edges > MOST_EDGES:
+            return None
+        pairs = np.column_stack(self.arcs.nonzero())
+        names = graph.labels or map(str, range(graph.agents))
+        places = [graph.positions[name] for name in names if name in graph.positions]
+        positions = np.array(places if len(places) == graph.agents else [], float).reshape(-1, 2)
+        return SavedNetwork(
+            pairs if self._directed else pairs[pairs[:, 0] < pairs[:, 1]], positions
+        )
 
     def facts(self) -> NetworkFacts:
         sizes = [len(agents) for agents in self._hosted]

@@ -101,6 +101,20 @@ class Comparison:
             write_text(in_existing_folder(Path(path)), text)
         return text
 
+    def report(self, path: str | PathLike[str] | None = None) -> Path | None:
+        """Write report.html, one page on which to explore the comparison, and give its path.
+
+        It goes into the comparison's folder, unless given a path. Only rank 0 writes; the others
+        get None.
+        """
+        if not self.is_root:
+            return None
+        from .page.writing import report_path, write_comparison
+
+        target = report_path(path, self.folder)
+        write_comparison(self._table, self.folder, target)
+        return target
+
     def __repr__(self) -> str:
         return self._table.for_terminal()
 

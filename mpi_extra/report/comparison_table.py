@@ -43,6 +43,7 @@ class ComparisonTable:
         self._measures = [
             name for name in dict.fromkeys(columns) if name not in (*FIXED_COLUMNS, *FURTHER_COSTS)
         ]
+        self._columns: dict[bool, Columns] = {}
         self.warnings = list(manifest.notes)
         if any(outcome.status == "pending" for outcome in outcomes):
             self.warnings.append(_PENDING)
@@ -65,6 +66,11 @@ class ComparisonTable:
     def records(self) -> list[dict[str, Label]]:
         return [row.for_csv(self._measures) for row in self._rows]
 
+    def shown_rows(self) -> list[tuple[Case, dict[str, str]]]:
+        """The rows for people, in the order of the records."""
+        blocks = ((case, self._for_people(self._blocks[case.setting])) for case in self.cases)
+        return [(case, row) for case, rows in blocks for row in rows]
+
     def write(self, out: Path) -> None:
         write_text(out / "table.csv", tables.comma_separated(self.records()))
         write_text(out / "table.md", tables.markdown(*self._grid(), self.notes))
@@ -85,6 +91,11 @@ class ComparisonTable:
         return "\n\n".join([*parts, "\n".join(f"note: {note}" for note in self.notes)]).rstrip()
 
     def _for_people(self, rows: list[Row], every_measure: bool = False) -> list[dict[str, str]]:
+        if every_measure not in self._columns:
+            self._columns[every_measure] = self._columns_with(every_measure)
+        return [row.for_people(self._columns[every_measure]) for row in rows]
+
+    def _columns_with(self, every_measure: bool) -> Columns:
         manifest = self.manifest
         asked_for = [name for name in self._measures if name not in ("distance", "gradient_norm")]
         measures = self._measures if every_measure else asked_for
@@ -96,7 +107,7 @@ class ComparisonTable:
             main = "distance" if any(run.is_consensus for run in runs) else main
             aims = [manifest.tune_for.removeprefix(MAXIMISE)] if manifest.tune_for else []
             measures = list(dict.fromkeys([main, "consensus_error", *measures, *aims]))
-        columns = Columns(
+        return Columns(
             measures=measures,
             goal_is_condition=not manifest.tolerances,
             rows=every_measure or (shows_rows(self.cases) and not shows_epochs(self.cases)),
@@ -105,7 +116,6 @@ class ComparisonTable:
             step=any(entry.step_scale != 1 for entry in manifest.entries),
             search=any(entry.search for entry in manifest.entries),
         )
-        return [row.for_people(columns) for row in rows]
 
     def _grid(self, columns: Sequence[str] | None = None) -> tuple[list[str], list[list[str]]]:
         """Chosen columns may also be swept options, or be named as in table.csv."""

@@ -27,7 +27,7 @@ from .styles import Style, styles_for
 from .ticks import cost_ticks
 
 COSTS = (*COST_NAMES, "iteration")
-_TITLES = {
+TITLES = {
     **{name: cost.title for name, cost in counters.COSTS.items() if cost.traced},
     "objective": "objective F(mean)",
     "distance": "relative distance to x*",
@@ -90,7 +90,7 @@ def literal(text: str) -> str:
 
 
 def title_of(column: str) -> str:
-    return literal(_TITLES.get(column, column))
+    return literal(TITLES.get(column, column))
 
 
 def panel_grid(rows: int, columns: int) -> tuple[Figure, list[list[Axes]]]:

@@ -239,7 +239,7 @@ class RunRecorder:
             "unmet": list(rule.unmet(last)),
         }
         result = Result(last.mean, columns_of(self._trace), json_safe(summary))
-        result.minimiser = rule.minimiser
+        result.minimiser, result.network = rule.minimiser, plan.network.saved()
         result.rest_of_model = plan.setup.measured.problem.block.rest_of_the_model()
         if folder is not None:
             result.folder = folder.path

@@ -49,6 +49,19 @@ class Result(RunRecord):
             save_figure(figure, Path(path))
         return figure
 
+    def report(self, path: str | PathLike[str] | None = None) -> Path | None:
+        """Write report.html, one page on which to explore the run, and give its path.
+
+        It goes into the run's folder, unless given a path. Only rank 0 writes; the others get None.
+        """
+        if not self.is_root:
+            return None
+        from .page.writing import report_path, write_run
+
+        target = report_path(path, self.folder)
+        write_run(self, target)
+        return target
+
     def predict(self, features: Any) -> Array:
         """The scores a.x of new rows in their original units, with the run's scaling applied.
 

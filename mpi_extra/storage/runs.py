@@ -15,13 +15,14 @@ from ..counters import DERIVED_COSTS
 from ..errors import InputError
 from .checkpoints import Checkpoint, CheckpointStore
 from .files import atomic_file, locked_folder, read_versioned, storing, write_text
+from .networks import SavedNetwork, load_network, save_network
 from .summary import FORMAT_VERSION, SUMMARY_COSTS, Summary, has_batches
 from .trace import Trace, TraceRow, as_text, columns_of, measures_in, rows_in
 
 SUMMARY, CONVERGENCE_PLOT, NETWORK_PLOT = "summary.json", "convergence.png", "network.png"
 _TRACE, _SOLUTION = "trace.csv", "solution.npy"
 ITERATES, _MINIMISER = "iterates.npy", "minimiser.npy"
-_REST_OF_MODEL = "rest_of_model.npy"
+_REST_OF_MODEL, _NETWORK, REPORT = "rest_of_model.npy", "network.npz", "report.html"
 _ALWAYS_LISTED = ("iterations", "rounds", "gradients", "solves", "messages", "bytes")
 _FILES = (
     SUMMARY,
@@ -30,6 +31,7 @@ _FILES = (
     ITERATES,
     _MINIMISER,
     _REST_OF_MODEL,
+    _NETWORK,
     CONVERGENCE_PLOT,
     NETWORK_PLOT,
 )
@@ -52,6 +54,8 @@ class RunRecord:
     """x*, if the reference solve found it and it is the only one."""
     rest_of_model: Array | None = None
     """Of a run with a model: its frozen parameters, and the agents' mean buffers."""
+    network: SavedNetwork | None = None
+    """The graph's edges, unless it is very large or the run is from release 0.4.0 or earlier."""
 
     @property
     def status(self) -> str:
@@ -123,7 +127,14 @@ def read_run(folder: Path, with_iterates: bool = True) -> RunRecord:
     except (OSError, EOFError, KeyError, ValueError, OverflowError) as error:
         raise InputError(f"{folder} holds an incomplete or damaged result: {error}") from error
     return RunRecord(
-        solution, trace, summary, folder, iterates=iterates, minimiser=minimiser, rest_of_model=rest
+        solution,
+        trace,
+        summary,
+        folder,
+        iterates=iterates,
+        minimiser=minimiser,
+        rest_of_model=rest,
+        network=load_network(folder / _NETWORK),
     )
 
 
@@ -163,7 +174,7 @@ class RunFolder:
     def clear(self) -> None:
         """Remove an earlier run's files, and nothing else."""
         with storing(self.path):
-            for name in _FILES:
+            for name in (*_FILES, REPORT):
                 (self.path / name).unlink(missing_ok=True)
             self.checkpoints.clear()
 
@@ -194,4 +205,6 @@ class RunFolder:
                 continue
             with atomic_file(self.path / name) as file:
                 np.save(file, array)
+        if run.network is not None:
+            save_network(self.path / _NETWORK, run.network)
         write_text(self.path / SUMMARY, json.dumps(run.summary, indent=2, allow_nan=False) + "\n")

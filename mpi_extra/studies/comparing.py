@@ -14,7 +14,7 @@ from ..report.console import say
 from ..report.criterion import Criterion
 from ..storage.comparisons import Manifest
 from ..storage.files import locked_folder
-from ..storage.runs import SUMMARY
+from ..storage.runs import REPORT, SUMMARY
 from .cells import BatchOptions, Cell, Study
 from .same_problem import SameProblemCheck
 from .sweep import SWEPT_AS_THEY_ARE, Sweep, SweepOptions
@@ -79,6 +79,7 @@ class ComparisonStudy(Study):
                 (self.batch.shard == "0/1" and finished) or not self.job.force
             ):
                 self.review(cell)
+        remarks = []
         with locked_folder(self.out, [], wait=True):
             self._manifest.save(self.out)
             while True:
@@ -92,7 +93,16 @@ class ComparisonStudy(Study):
                 from ..report.comparison_plots import draw_all
 
                 draw_all(table, self.out / "plots", self.batch.format)
+                remarks.append(self._write_report(table))
         if self.job.verbose:
             say(f"\n{table.for_terminal()}")
             if not self._scripted:
-                say(f"\nresults in {self.out}")
+                say("\n".join(["", f"results in {self.out}", *remarks]))
+
+    def _write_report(self, table: ComparisonTable) -> str:
+        from ..report.page.writing import NEEDS_PLOTLY, plotly_script, write_comparison
+
+        if plotly_script() is None:
+            return f"note: {NEEDS_PLOTLY}"
+        write_comparison(table, self.out, self.out / REPORT)
+        return f"to explore them, open {self.out / REPORT}"

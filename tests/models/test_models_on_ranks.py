@@ -39,7 +39,8 @@ for number, case in enumerate(CASES):
         assert spread.iterates.tobytes() == alone.iterates.tobytes(), case
         assert spread.counts == alone.counts, case
         np.testing.assert_allclose(spread.rest_of_model, alone.rest_of_model, atol=1e-12)
-        assert spread.summary["measures"] == pytest.approx(alone.summary["measures"], rel=1e-5)
+        for column in ("objective", "test_loss", "test_accuracy"):
+            assert spread.trace[column][-1] == pytest.approx(alone.trace[column][-1], rel=1e-5)
 
 for link in ({}, {"method": "asy-sonata", "asynchronous": True}):
     summary = solve(**usual | link, rounds=20).summary

@@ -26,7 +26,7 @@ from torch.nn import functional  # noqa: E402
 from mpi_extra import InputError, compare, load, solve  # noqa: E402
 from mpi_extra.methods import ALIASES, EVERY_METHOD, built_in  # noqa: E402
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 RUN = {**TABLE, "model": mlp, "method": "dsgd", "agents": 4, "graph": "ring", "batch": 8}
 RUN |= {"parameters": {"alpha": 0.1}, "plot": False}
 ON_IMAGES = RUN | {"model": cnn, "data": (IMAGES, LABELS)}

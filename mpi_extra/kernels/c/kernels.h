@@ -79,6 +79,8 @@ typedef struct {
     void (*evaluate)(const Step *steps, npy_intp count, const Operands *operands, npy_intp size);
     void (*quantize)(const double *x, const double *h, npy_intp width, int bits, unsigned char *out);
     void (*add_quantized)(const unsigned char *packed, npy_intp width, int bits, double *h);
+    void (*add_singles)(Row row, const float *table, const double *unrounded, npy_intp stride,
+                        npy_intp size, const double *x, double *out);
 } Loops;
 
 extern Loops loops;

@@ -188,6 +188,31 @@ static TARGET void NAMED(add_quantized)(const unsigned char *restrict packed, np
             h[first + j] += ((packed[j] >> (int)shift & top) + 0.5) * cell - size;
 }
 
+/* The rows come from `table`, or without one from `unrounded`. */
+static TARGET void NAMED(add_singles)(Row row, const float *table, const double *unrounded,
+                                      npy_intp stride, npy_intp size, const double *x, double *out) {
+    typedef float Singles __attribute__((vector_size(WIDTH * sizeof(float)), aligned(4), may_alias));
+    npy_intp j = 0;
+    for (; j + WIDTH <= size; j += WIDTH) {
+        Vector sum = {0};
+        for (npy_intp k = 0; k < row.length; k++) {
+            npy_intp at = row.columns[k] * stride + j;
+            Singles entries = table ? *(const Singles *)(table + at)
+                                    : __builtin_convertvector(*(const Vector *)(unrounded + at), Singles);
+            sum += row.weights[k] * __builtin_convertvector(entries, Vector);
+        }
+        *(Vector *)(out + j) = sum + *(const Vector *)(x + j);
+    }
+    for (; j < size; j++) {
+        double sum = 0;
+        for (npy_intp k = 0; k < row.length; k++) {
+            npy_intp at = row.columns[k] * stride + j;
+            sum += row.weights[k] * (table ? table[at] : (float)unrounded[at]);
+        }
+        out[j] = sum + x[j];
+    }
+}
+
 #undef Vector
 #undef WIDTH
 #undef TARGET

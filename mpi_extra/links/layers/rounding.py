@@ -44,14 +44,14 @@ class SinglesMixing:
         graph = context.fixed_graph
         self._transport = context.open_transport(graph, graph.to_all, width, np.float32)
         weights = graph.increment_weights(pushed=message.directions[0] == "push", by_arc=False)
-        self._product = SinglesProduct(weights, self._transport.table)
+        self._product = SinglesProduct(weights, len(self._transport.table))
         self._is_alone = not (graph.to_all.sends or graph.to_all.receives)
         self._held: Any = None
 
     def start(self, vectors: Sequence[Array]) -> None:
         (x,) = vectors
         if self._is_alone:
-            self._held = self._product.added_to(x, rounds_first=True)
+            self._held = self._product.added_to(x)
         else:
             self._transport.own[...], self._held = x, x.copy()
         self._transport.start()
@@ -59,4 +59,4 @@ class SinglesMixing:
     def finish(self) -> list[Array]:
         self._transport.finish()
         held, self._held = self._held, None
-        return [held if self._is_alone else self._product.added_to(held, rounds_first=False)]
+        return [held if self._is_alone else self._product.added_to(held, self._transport.table)]

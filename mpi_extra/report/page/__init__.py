@@ -1,0 +1,1 @@
+"""report.html: one page on which to explore a comparison or a run, with no network."""
