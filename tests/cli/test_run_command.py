@@ -29,7 +29,7 @@ def test_a_run_prints_its_story_and_writes_its_files(cli):
     assert (folder / "trace.csv").read_text().splitlines()[0] == (
         "iteration,rounds,gradients,messages,bytes,seconds,objective,gap,relative_gap,"
         "consensus_error,"
-        "distance,rows,broadcasts"
+        "distance,rows,broadcasts,epochs"
     )
     assert np.load(folder / "solution.npy").shape == (3,)
     assert (folder / "convergence.png").read_bytes().startswith(b"\x89PNG")

@@ -42,9 +42,9 @@ for number, case in enumerate(CASES):
         for column in ("objective", "test_loss", "test_accuracy"):
             assert spread.trace[column][-1] == pytest.approx(alone.trace[column][-1], rel=1e-5)
 
-for link in ({}, {"method": "asy-sonata", "asynchronous": True}):
+for vectors, link in ((1, {}), (2, {"method": "asy-sonata", "asynchronous": True})):
     summary = solve(**usual | link, rounds=20).summary
-    assert summary["mpi"]["bytes"] == summary["bytes"] == summary["messages"] * 4 * 81
+    assert summary["mpi"]["bytes"] == summary["bytes"] == summary["messages"] * 4 * 81 * vectors
 with pytest.raises(InputError, match="does not fit the data"):
     solve(**usual | {"data": (IMAGES[:, 0, 0], LABELS)})
 """

@@ -72,7 +72,7 @@ def test_all_of_it_is_stored_and_goes_on_after_a_resume():
         solve(**options, rounds=rounds, out="parts", resume=True)
     require_same_run("parts", "whole")
     stored = load("parts")
-    assert list(stored.trace)[10:] == ["distance", "rows", "test_loss", *metrics, "broadcasts"]
+    assert list(stored.trace)[10:] == ["distance", "rows", "test_loss", *metrics, "broadcasts", "epochs"]
     assert stored.trace["größe"][-1] == np.linalg.norm(whole.solution)
     np.testing.assert_array_equal(stored.iterates, whole.iterates)
     np.testing.assert_array_equal(stored.minimiser, whole.minimiser)

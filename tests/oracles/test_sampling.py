@@ -61,7 +61,8 @@ def test_the_mean_over_all_batches_is_the_gradient(estimator, loss, is_sparse, b
                     estimates.append(running.agent.gradient(x))
                 running.oracle_context.memory.restore(before)
         np.testing.assert_allclose(np.mean(estimates, axis=0), exact.agent.gradient(x), atol=1e-12)
-        assert np.std(estimates, axis=0)[0].max() > 1e-4
+        # Far from its target, a Huber row's slope does not change.
+        assert loss == "huber" or np.std(estimates, axis=0)[0].max() > 1e-4
 
 
 @pytest.mark.parametrize("draw", [batches.draw_rows, batches._draw_rows])

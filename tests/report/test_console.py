@@ -51,7 +51,7 @@ def test_a_sweep_shows_cells_done_and_time_left(cli):
         ("run --step 1", "--step-scale"),
         ("run --standardise", "--standardize"),
         ("run --lr 1", None),
-        ("run --epochs 1", None),
+        ("run --patience 1", None),
         ("run --nodes 1", None),
         ("run --save x", None),
         ("comapre", "compare"),

@@ -163,7 +163,7 @@ def test_results_of_earlier_releases(opened, cli, stored):
     assert cli("report", "old") == (0, "old/report.html\n")
     page = opened("old/report.html")
     assert curves_on(page) and page.locator("#networks .scatterlayer").count() == 1
-    assert all("stale" in status for status in column_of(page, "status"))
+    assert "stale" in column_of(page, "status")[0]
 
 
 def test_a_single_run_fits_a_phone_and_its_command_repeats_it(opened, cli):

@@ -117,7 +117,7 @@ def test_without_gradient_norms_on_record_the_looser_costs_are_marked_as_bounds(
     assert int(table()[0]["rounds"]) < int(table()[1]["rounds"])
     # As release 0.1.0 wrote it.
     (trace,) = Path("o/cells").glob("*/trace.csv")
-    trace.write_text("".join(line.rsplit(",", 2)[0] + "\n" for line in trace.read_text().split()))
+    trace.write_text("".join(line.rsplit(",", 3)[0] + "\n" for line in trace.read_text().split()))
     output = cli(*command)[1]
     assert [row["at_most"] for row in table()] == ["1", "0"]
     for text in (output, Path("o/table.md").read_text(), Path("o/table.tex").read_text()):

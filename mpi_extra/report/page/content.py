@@ -51,6 +51,8 @@ def content_of(title: str, table: ComparisonTable, notes: list[str], warnings: l
             "remark": remark,
             "versions": _versions(found[0]),
             "network": drawings.place_of(found[0]),
+            "root": found[0].summary["network"].get("tree", {"root": None})["root"],
+            "warnings": list(dict.fromkeys(text for outcome in seeds for text in outcome.warnings)),
         }
 
     settings = [

@@ -55,7 +55,6 @@ class Drawings:
             "points": np.nan_to_num(points).round(4).tolist(),
             "edges": saved.edges.tolist(),
             "directed": "arcs" in summary["network"],
-            "root": summary["network"].get("tree", {"root": None})["root"],
         }
 
     def _layout(self, saved: SavedNetwork, agents: int) -> Array:

@@ -110,9 +110,16 @@ function drawHeader() {
   });
 }
 
-function drawNetwork(network, users) {
+function drawNetwork(network, methods, isOneOfSeveral) {
+  const roots = methods.map((method) => method.root).filter((root) => root !== null);
   const figure = byId("networks").appendChild(element("figure"));
-  const caption = [users, network.caption, network.why_not, network.root == null ? "" : "The root is red."];
+  const caption = [
+    isOneOfSeveral && `For ${methods.map((method) => method.label).join(", ")}:`,
+    network.caption,
+    network.why_not,
+    methods[0].seeds.length > 1 && "This is the first seed's.",
+    roots.length && network.points && "The coordinator is red.",
+  ];
   figure.append(element("figcaption", caption.filter(Boolean).join(" ")));
   if (!network.points) return;
   const along = (k) => network.edges.flatMap(([i, j]) => [network.points[i][k], network.points[j][k], null]);
@@ -129,7 +136,7 @@ function drawNetwork(network, users) {
     textposition: "top center",
     cliponaxis: false,
     hoverinfo: "text",
-    marker: { size: 8, color: network.names.map((_, agent) => (agent === network.root ? "#d32f2f" : "#0072b2")) },
+    marker: { size: 8, color: network.names.map((_, agent) => (roots.includes(agent) ? "#d32f2f" : "#0072b2")) },
   };
   const axes = { xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" } };
   const layout = { ...axes, showlegend: false, dragmode: false, margin: { t: 20, b: 10, l: 20, r: 20 } };
@@ -142,8 +149,7 @@ function drawSetting() {
   byId("networks").replaceChildren();
   const places = new Set(methods.filter((method) => method.runs.length).map((method) => method.network));
   for (const place of places) {
-    const users = methods.filter((method) => method.network === place).map((method) => method.label);
-    drawNetwork(content.networks[place], places.size > 1 ? `For ${users.join(", ")}:` : "");
+    drawNetwork(content.networks[place], methods.filter((method) => method.network === place), places.size > 1);
   }
   byId("methods").replaceChildren(...methods.flatMap(aboutMethod));
   drawTable();
@@ -157,6 +163,7 @@ function aboutMethod(method) {
   return [
     heading,
     element("p", `Parameters: ${method.parameters}. They were ${method.tuning}.`),
+    ...method.warnings.map((text) => element("p", `Warning: ${text}`)),
     element("pre", method.command),
     element("p", [seeds, method.remark, `It ran on ${method.versions}.`].join(" "), { className: "remark" }),
   ];
