@@ -52,7 +52,7 @@ def seconds(name: str, value: object, may_be_zero: bool = False) -> float:
         return seconds(name, float(match[1]) * _SECONDS_PER_UNIT[match[2]], may_be_zero)
     if match := re.fullmatch(r"(\d+):(\d\d):(\d\d)", value.strip()):
         return seconds(name, int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3]))
-    raise InputError(f"{name} must be a time such as 90, 90s, 10m, 2h or 01:30:00, not {value!r}.")
+    raise InputError(f"{name} must be a time such as 5ms, 90s, 10m, 2h or 01:30:00, not {value!r}.")
 
 
 def number(text: str) -> int | float | str:

@@ -107,9 +107,10 @@ def set_up(
     # It stops doing so for sizes up to that of the largest block freed so far, at most 32 MiB.
     np.empty(31 * 2**20, dtype=np.uint8)
     stop = group.together(lambda: with_epochs_as_gradients(parts.stop, plan.setup.epoch))
-    # A coordinator's iterations are few, and only a sample can see that the time is up.
+    # A coordinator's iterations are few, and only a sample sees that time or bytes are spent.
     has_few_iterations = plan.setup.method.uses_tree and options.model is None
-    if stop.monitor_every is None and (has_few_iterations or stop.simulated_seconds):
+    needs_samples = stop.sampled_budgets.keys() - {"epochs"}
+    if stop.monitor_every is None and (has_few_iterations or needs_samples):
         stop = replace(stop, monitor_every="fine")
     loop = group.together(lambda: Loop(group, plan.setup, stop))
     cleanup.callback(loop.running.link.close)

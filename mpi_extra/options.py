@@ -11,6 +11,7 @@ from typing import Any, Self
 from . import checks, limits, times
 from .checks import COUNT, POSITIVE, SIZE, SWITCH, Kind, checked_in_use, one_of, require
 from .conditions import Condition
+from .counters import COSTS, DERIVED_COSTS
 from .declaration import OptionGroup, Role, flag, option
 from .digests import is_frame
 from .errors import InputError, unknown
@@ -529,6 +530,13 @@ class StopOptions(OptionGroup):
         """Those that the monitor watches, by their columns."""
         given = {"epochs": self.epochs, "simulated_seconds": self.simulated_seconds}
         return {name: budget for name, budget in given.items() if budget is not None}
+
+    @property
+    def sampled_budgets(self) -> dict[str, float]:
+        """Those, and a cost in --until."""
+        until = self.condition
+        is_budget = until and ">" in until.relation and until.column in COSTS | DERIVED_COSTS
+        return self.measured_budgets | ({until.column: until.bound} if until and is_budget else {})
 
     @property
     def has_budget(self) -> bool:

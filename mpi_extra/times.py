@@ -36,6 +36,10 @@ def _kind(number: Callable[[str, object], float], metavar: str, *others: str) ->
             form = f"{attribute[0]}:NAME" if attribute else DISTANCE
             require(form in others, name, value, f"a number or {' or '.join(others)}")
             return value
+        is_word = isinstance(value, str) and value[:1].isalpha() and value != "inf"
+        require(
+            not is_word, name, value, f"a number, which may have a unit, or {' or '.join(others)}"
+        )
         return number(name, value)
 
     return Kind(check, metavar, choices=["a number", *others])

@@ -37,6 +37,10 @@ OPTIONAL = {
     "step_decay": (0.1, [5.0]),
     "precondition": (0.1, ["auto", "diagonal", "full", "rank:1"]),
     "x0": (0.3, ["random"]),
+    "schedule": (0.1, ["warmup:5"]),
+    "server": (0.05, [True]),
+    "latency": (0.2, [0.5]),
+    "gradient_time": (0.2, [2.0]),
     "step_scale": (0.15, [0.5]),
     "huber_delta": (0.15, [0.1]),
     "partition": (0.2, ["shuffle"]),
@@ -149,8 +153,12 @@ def assert_has_effect(run, options, name):
         # A method may be invariant to the scale of I - W.
         "weights": run.summary["sigma2"] != without.summary["sigma2"],
     }
-    is_too_short = run.counts["rounds"] == 0 or any(
-        "ended in its first stage" in text or "has not mixed" in text for text in notes
+    # Two runs that both rest on a constraint's corner have nothing to differ in.
+    is_pinned = "constraint" in options and np.ptp(run.trace["objective"][1:]) == 0
+    is_too_short = (
+        is_pinned
+        or run.counts["rounds"] == 0
+        or any("ended in its first stage" in text or "has not mixed" in text for text in notes)
     )
     assert is_explained or is_honoured.get(name) or is_too_short, f"{name} is ignored in silence"
 

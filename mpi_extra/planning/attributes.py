@@ -15,6 +15,7 @@ Parse = Callable[[str, object], float]
 
 _SECONDS_PER_KILOMETRE = 5e-6
 _EARTH_KILOMETRES = 6371.0
+_SERVER = "the server"
 _COORDINATES = {90: ("latitude", "lat"), 180: ("longitude", "lon", "lng", "long")}
 
 
@@ -82,7 +83,7 @@ class AttributeReader:
 
     def _node(self, agent: int) -> str:
         if agent == self._server:
-            return "the server"
+            return _SERVER
         name, label = self._names[agent], self._of_node(agent).get("label")
         return f"node {name}" + ("" if label in (None, name) else f" ({label})")
 
@@ -90,8 +91,13 @@ class AttributeReader:
         return f"the edge from {self._node(sender)} to {self._node(receiver)}"
 
     def _missing(self, owner: str, name: str, present: Iterable[str]) -> InputError:
-        others = listing(dict.fromkeys(map(str, present)), 12)
-        has = f"It has {others}." if others else "It has no attributes at all."
+        names = dict.fromkeys(map(str, present))
+        has = f"It has {listing(names, 12)}." if names else "It has no attributes at all."
+        if owner.endswith(_SERVER) or f"from {_SERVER}" in owner:
+            has = (
+                "No graph holds --server, so give one number, or leave it out and give a star "
+                "whose hub is the coordinator."
+            )
         return InputError(f"{self._flag}: {owner} has no attribute {name!r}. {has}")
 
     def _note(self, text: str) -> None:

@@ -34,6 +34,12 @@ class NetworkTimes:
             uplink=self._on_arcs("bandwidth", _seconds_per_byte, self._agents),
             edge=self._on_arcs("link_bandwidth", _seconds_per_byte, self._agents),
         )
+        longest = self._whole.latency.values.max(initial=0)
+        if isinstance(options.latency, str) and longest >= 1:
+            self.notes.append(
+                f"--latency {options.latency} gives up to {longest:g} seconds. "
+                "A plain number is in seconds, so write milliseconds as 5ms."
+            )
         if not options.has_times:
             self.notes.append(
                 "the clock stays at 0 without --latency, --bandwidth or --gradient-time."

@@ -66,7 +66,8 @@ def _drew_anything(options: Options, plan: Plan, ending: Ending) -> bool:
         return True
     if sampled_clients(plan.setup.method, plan.setup.constants) < plan.setup.constants.agents:
         return True
-    return options.graph_seed is None and is_random_graph(options.graph, options.weights)
+    seeds_the_graph = options.graph_seed is None and not options.server
+    return seeds_the_graph and is_random_graph(options.graph, options.weights)
 
 
 def _reads_a_file(options: Options) -> bool:

@@ -104,8 +104,9 @@ class Network:
                 f"--server has fixed, two-way links, so it cannot go with {kind} graph."
             )
         if options.graph is not None and self.name != "star":
+            seed = "" if options.graph_seed is None else " and --graph-seed"
             self.notes.append(
-                "all agents talk to the server alone, so the graph's edges are unused."
+                f"all agents talk to the server alone, so the graph's edges{seed} are unused."
             )
         clients, labels = np.arange(self.graph.agents), self.graph.labels
         spokes = np.column_stack([clients, np.full(len(clients), len(clients))])

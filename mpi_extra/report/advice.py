@@ -19,6 +19,7 @@ from ..storage.trace import TraceRow
 from .trends import has_levelled_off, is_growing, start_of_floor
 
 _NOTABLE_EXCESS = 0.01
+_NOTABLE_OVERSHOOT = 1.1
 # In rounds or gradients: a run that ended sooner was not slow.
 _SLOW_IF_UNFINISHED = 100
 _SLOW_IF_CONVERGED = 2000
@@ -43,6 +44,7 @@ class Advice:
             self._lack_of_progress(),
             self._disagreement(),
             *self._overspending(),
+            *self._overshooting(),
             self._lack_of_mixing(),
             self._stationary_start(),
             self._missing_iterates(),
@@ -201,6 +203,15 @@ class Advice:
             "once it has run."
             for name, budget in self._budgets().items()
             if spent[name] > budget
+        ]
+
+    def _overshooting(self) -> list[str]:
+        spent = {name: self.trace[-1].value_of(name) for name in self.budget.sampled_budgets}
+        return [
+            f"the run spent {spent[name]:,.4g} {name.replace('_', ' ')}, well over its budget of "
+            f"{budget:,.4g}: it can stop only after a whole step, and at a sample."
+            for name, budget in self.budget.sampled_budgets.items()
+            if spent[name] > budget * _NOTABLE_OVERSHOOT > 0
         ]
 
     def _budgets(self) -> dict[str, int]:

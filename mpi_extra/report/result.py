@@ -97,6 +97,7 @@ class Result(RunRecord):
         """A new torch.nn.Module in eval mode, which holds the agents' mean.
 
         A folder holds no code, so a result that was loaded needs `make`, as ``solve`` took it.
+        It is remembered, for ``predict``.
         """
         facts, make = self.summary["problem"].get("model"), self.maker if make is None else make
         if facts is None or self.rest_of_model is None:
@@ -112,7 +113,9 @@ class Result(RunRecord):
         require_torch()
         from ..models.trained import trained_module
 
-        return trained_module(make, self.solution, self.rest_of_model, facts["input_shape"])
+        module = trained_module(make, self.solution, self.rest_of_model, facts["input_shape"])
+        self.maker = make
+        return module
 
     def __repr__(self) -> str:
         s = self.summary

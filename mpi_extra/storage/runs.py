@@ -17,7 +17,7 @@ from .checkpoints import Checkpoint, CheckpointStore
 from .files import atomic_file, locked_folder, read_versioned, storing, write_text
 from .networks import SavedNetwork, load_network, save_network
 from .summary import FORMAT_VERSION, SUMMARY_COSTS, Summary, has_batches
-from .trace import Trace, TraceRow, as_text, columns_of, measures_in, rows_in
+from .trace import Trace, TraceRow, as_text, columns_in, measures_in
 
 SUMMARY, CONVERGENCE_PLOT, NETWORK_PLOT = "summary.json", "convergence.png", "network.png"
 _TRACE, _SOLUTION = "trace.csv", "solution.npy"
@@ -121,9 +121,8 @@ def read_run(folder: Path, with_iterates: bool = True) -> RunRecord:
                 (folder / _REST_OF_MODEL, with_iterates),
             )
         )
-        rows = rows_in((folder / _TRACE).read_text("utf-8-sig"))
         # A later job on this folder may have added rows and been killed before its summary.
-        trace = columns_of([row for row in rows if row.iteration <= summary["iterations"]])
+        trace = columns_in((folder / _TRACE).read_text("utf-8-sig"), summary["iterations"])
     except (OSError, EOFError, KeyError, ValueError, OverflowError) as error:
         raise InputError(f"{folder} holds an incomplete or damaged result: {error}") from error
     return RunRecord(

@@ -87,14 +87,23 @@ def as_text(rows: Sequence[TraceRow], measures: Sequence[str]) -> str:
     return header.getvalue() + "".join(row.line(measures) for row in rows)
 
 
-def rows_in(text: str) -> list[TraceRow]:
-    """A ValueError if the text is no trace."""
-    lines = [line for line in text.split("\n") if line.strip()]
-    header = next(csv.reader(lines[:1]), [])
-    if tuple(header[: len(FIXED_COLUMNS)]) != FIXED_COLUMNS or len(lines) < 2:
+def columns_in(text: str, last_iteration: int) -> Trace:
+    """Up to that iteration. A ValueError if the text is no trace."""
+    first, *lines = [line.strip() for line in text.split("\n") if line.strip()] or [""]
+    header = next(csv.reader([first]), [])
+    if tuple(header[: len(FIXED_COLUMNS)]) != FIXED_COLUMNS or not lines:
         raise ValueError("trace.csv lacks its header or its rows")
-    measures = [name.removeprefix("'") for name in header[len(FIXED_COLUMNS) :]]
-    return [TraceRow.of(line.strip().split(","), measures) for line in lines[1:]]
+    # Twice, since neighbouring empty cells share a comma.
+    filled = (f"{line},".replace(",,", ",nan,").replace(",,", ",nan,")[:-1] for line in lines)
+    table = np.loadtxt(filled, delimiter=",", ndmin=2)
+    names = [name.removeprefix("'") for name in header]
+    trace = dict(zip(names, table[table[:, 0] <= last_iteration].T.copy(), strict=True))
+    for name, kind in zip(FIXED_COLUMNS, _KINDS, strict=True):
+        if kind is not float and not np.isfinite(trace[name]).all():
+            raise ValueError(f"trace.csv has a row without its {name}")
+        if kind is not float and not (trace[name] % 1).any():
+            trace[name] = trace[name].astype(int)
+    return trace
 
 
 def columns_of(rows: list[TraceRow]) -> Trace:

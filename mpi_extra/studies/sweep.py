@@ -241,9 +241,13 @@ class Sweep:
     def _wants_clock(self, choice: Mapping[str, Any], base: Options) -> bool:
         if "clock" in choice:
             return bool(choice["clock"])
-        owns = (variant.own_options() for variant in self._variants.values())
+        owns = [variant.own_options() for variant in self._variants.values()]
+        cells = [vars(base) | dict(choice) | own for own in owns]
+        has_straggler = any(cell["slow"] and cell["gradient_time"] for cell in cells)
+        is_refused = any(cell["delay"] or cell["asynchronous"] for cell in cells)
         return (
             any(choice.get(name) is not None for name in ("link_bandwidth", "simulated_seconds"))
+            or (has_straggler and not is_refused)
             or "simulated_seconds"
             in (base.condition and base.condition.column, self._criterion.tune_for)
             or any(own.keys() & {*ClockOptions.names()} for own in owns)

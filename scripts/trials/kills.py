@@ -26,7 +26,20 @@ ASYNCHRONOUS = [
     {"method": "asy-sonata", "asynchronous": True, "graph": "complete"},
     {"method": "asy-sonata", "asynchronous": True, "graph": "complete", "drop": 0.2, "slow": "1:3"},
 ]
-EVERY_CASE = [*CASES, *ASYNCHRONOUS, *({"method": name} for name in (*METHODS, *COORDINATED))]
+CLOCKS_TREES_AND_SLEEPERS = [
+    {"method": "extra", "participation": 0.6, "latency": "1ms", "gradient_time": "2ms"},
+    {"method": "choco", "compress": "qsgd:8", "noise": 0.001, "attackers": 1},
+    {"method": "dsgd", "set": "optimizer=adam", "schedule": "cosine"},
+    {"method": "central-agd", "compress": "quantize:8", "bandwidth": "1Mbit"},
+    {"method": "scaffold", "set": "clients=2"},
+    {"method": "fedavg", "set": "clients=2", "server": True, "batch": 2},
+]
+EVERY_CASE = [
+    *CASES,
+    *ASYNCHRONOUS,
+    *CLOCKS_TREES_AND_SLEEPERS,
+    *({"method": name} for name in (*METHODS, *COORDINATED)),
+]
 
 
 def command(case: dict, out: Path) -> list[object]:

@@ -241,6 +241,8 @@ def test_units(options, seconds):
         (pair(distance="4 miles") | {"latency": "distance"}, "must be kilometres"),
         (pair() | {"gradient_time": "edge:n"}, "node:NAME"),
         (pair() | {"latency": -1}, "--latency"),
+        (pair() | {"latency": "delay"}, "or edge:NAME"),
+        (pair(d=1) | {"latency": "edge:d", "method": "fedavg", "server": True}, "give one number"),
         (pair() | {"clock": True, "delay": 1}, "--clock cannot be combined with --delay"),
         (pair() | {"clock": True, "asynchronous": True}, "--clock cannot be combined with --async"),
         (pair() | {"simulated_seconds": 1}, "needs a clock that moves"),
@@ -251,6 +253,17 @@ def test_units(options, seconds):
 def test_bad_input_names_the_edge_or_the_node(options, cause):
     with pytest.raises(InputError, match=cause):
         solve(**options)
+
+
+def test_a_straggler_starts_the_clock_of_a_comparison():
+    options = {name: RING[name] for name in RING.keys() - {"plot"}}
+    table = compare(["extra"], **options, rounds=10, tol=None, gradient_time=1, slow="2:7").table
+    assert table.simulated_seconds.item() == 7 * table.gradients.item()
+
+
+def test_a_latency_that_looks_like_milliseconds_is_noted():
+    notes = solve(**pair(d=60), latency="edge:d").summary["notes"]
+    assert any("up to 60 seconds" in note for note in notes)
 
 
 def test_real_networks(public_data):

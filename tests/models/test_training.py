@@ -313,7 +313,9 @@ def test_from_the_command_line_to_a_module(cli, monkeypatch):
     assert "5 epochs" in output and Path("o/convergence.png").exists()
     with pytest.raises(InputError, match=r"model\('nets:cnn'\)"):
         load("o").model()
-    np.testing.assert_allclose(vector_of(load("o").model(cnn)), load("o").solution, atol=1e-7)
+    stored = load("o")
+    np.testing.assert_allclose(vector_of(stored.model(cnn)), stored.solution, atol=1e-7)
+    assert len(stored.predict(IMAGES[:2])) == 2
 
 
 def test_a_comparison_is_at_a_fixed_budget_and_can_be_tuned():

@@ -72,12 +72,19 @@ def test_all_of_it_is_stored_and_goes_on_after_a_resume():
         solve(**options, rounds=rounds, out="parts", resume=True)
     require_same_run("parts", "whole")
     stored = load("parts")
-    assert list(stored.trace)[10:] == ["distance", "rows", "test_loss", *metrics, "broadcasts", "epochs"]
+    assert list(stored.trace)[10:] == [
+        "distance",
+        "rows",
+        "test_loss",
+        *metrics,
+        "broadcasts",
+        "epochs",
+    ]
     assert stored.trace["größe"][-1] == np.linalg.norm(whole.solution)
     np.testing.assert_array_equal(stored.iterates, whole.iterates)
     np.testing.assert_array_equal(stored.minimiser, whole.minimiser)
     with Path("parts/trace.csv").open(encoding="utf-8") as file:
-        assert next(csv.reader(file))[-3] == '\'=first, "x"'
+        assert next(csv.reader(file))[-4] == '\'=first, "x"'
     with pytest.raises(InputError, match="the metric 'größe' changed"):
         solve(**options | {"metrics": dict([*metrics.items()][:1])}, out="parts", resume=True)
 
@@ -204,3 +211,17 @@ def test_a_libsvm_test_file_may_be_wider_or_narrower(density):
 def test_bad_test_data_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         solve(**TABLE, data=frame(30, 0), **options)
+
+
+def test_a_cost_in_until_is_sampled_finely():
+    # A round of this ring is 8 messages of 24 bytes.
+    options = {"method": "extra", "graph": "ring", "agents": 4, "dim": 3, "plot": False}
+    result = solve(**options, until=f"bytes>={192 * 23}")
+    assert result.counts["rounds"] == 23 and not result.summary["warnings"]
+    with pytest.warns(UserWarning, match="well over its budget"):
+        solve(**options, until=f"bytes>={192 * 23}", monitor_every=50)
+
+
+def test_a_step_that_passes_the_epochs_is_reported():
+    with pytest.warns(UserWarning, match="spent 50 epochs, well over its budget of 1:"):
+        solve(method="fedavg", parameters={"local_steps": 50}, agents=4, dim=3, epochs=1)
