@@ -44,11 +44,14 @@ def real_number(name: str, value: object, may_be_zero: bool) -> float:
     return number
 
 
+_DURATION = r"((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(us|ms|[smhd]?)"
+
+
 def seconds(name: str, value: object, may_be_zero: bool = False) -> float:
     """A duration given as a number of seconds, or as 5ms, 90s, 10m, 2h, 1d or HH:MM:SS."""
     if not isinstance(value, str):
         return real_number(name, value, may_be_zero)
-    if match := re.fullmatch(r"(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*(us|ms|[smhd]?)", value.strip()):
+    if match := re.fullmatch(_DURATION, value.strip()):
         return seconds(name, float(match[1]) * _SECONDS_PER_UNIT[match[2]], may_be_zero)
     if match := re.fullmatch(r"(\d+):(\d\d):(\d\d)", value.strip()):
         return seconds(name, int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3]))

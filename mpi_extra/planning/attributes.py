@@ -93,6 +93,8 @@ class AttributeReader:
     def _missing(self, owner: str, name: str, present: Iterable[str]) -> InputError:
         names = dict.fromkeys(map(str, present))
         has = f"It has {listing(names, 12)}." if names else "It has no attributes at all."
+        if name.lower() in map(str.lower, names):
+            has = "Its value is empty."
         if owner.endswith(_SERVER) or f"from {_SERVER}" in owner:
             has = (
                 "No graph holds --server, so give one number, or leave it out and give a star "

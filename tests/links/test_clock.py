@@ -241,6 +241,7 @@ def test_units(options, seconds):
         (pair(distance="4 miles") | {"latency": "distance"}, "must be kilometres"),
         (pair() | {"gradient_time": "edge:n"}, "node:NAME"),
         (pair() | {"latency": -1}, "--latency"),
+        (pair(d=" ") | {"latency": "edge:d"}, "Its value is empty"),
         (pair() | {"latency": "delay"}, "or edge:NAME"),
         (pair(d=1) | {"latency": "edge:d", "method": "fedavg", "server": True}, "give one number"),
         (pair() | {"clock": True, "delay": 1}, "--clock cannot be combined with --delay"),
@@ -264,6 +265,12 @@ def test_a_straggler_starts_the_clock_of_a_comparison():
 def test_a_latency_that_looks_like_milliseconds_is_noted():
     notes = solve(**pair(d=60), latency="edge:d").summary["notes"]
     assert any("up to 60 seconds" in note for note in notes)
+
+
+@pytest.mark.parametrize("text", ["5.0E-03", "0.5e+1ms", ".5e-2"])
+def test_a_latency_may_have_an_exponent(text):
+    found = solve(**pair(d=text) | {"rounds": 1}, latency="edge:d")
+    assert found.counts["simulated_seconds"] == pytest.approx(0.005)
 
 
 def test_real_networks(public_data):
