@@ -126,13 +126,14 @@ def _needs_gradient(options: Options) -> bool:
 
 def _watch_user_code(plan: Plan, options: Options) -> UserCodeWatch:
     if options.out is None or (options.checkpoint_every == 0 and not options.resume):
-        return UserCodeWatch(plan.group, method=None, objectives={}, of_link={})
+        return UserCodeWatch(plan.group, method=None, objectives=None, of_link={})
     method = None if plan.request.built_in else plan.setup.method
     rules = {d.name: getattr(options, d.name) for d in options.declared() if d.role is Role.RULE}
     of_link = {
         name: Plugin(name, rule).loaded for name, rule in rules.items() if is_user_code(rule)
     }
-    return UserCodeWatch(plan.group, method, plan.problem.objectives, of_link)
+    objectives = None if options.problem is None else plan.problem.objectives
+    return UserCodeWatch(plan.group, method, objectives, of_link)
 
 
 def _recorder(options: Options, plan: Plan, loop: Loop, cleanup: ExitStack) -> "RunRecorder":

@@ -23,7 +23,7 @@ class UserCodeWatch:
         self,
         group: Group,
         method: Method[Any] | None,
-        objectives: dict[int, Objective],
+        objectives: dict[int, Objective] | None,
         of_link: dict[str, object],
     ) -> None:
         """`of_link` has the user's compressor, channel and participation, by their options."""
@@ -87,7 +87,8 @@ class UserCodeWatch:
         return found
 
     def _of_objectives(self) -> Fingerprints:
-        if not self._objectives:
+        # A server's own rank has none, and must still join the gather.
+        if self._objectives is None:
             return {}
         fingerprinter = Fingerprinter()
         own = combined(

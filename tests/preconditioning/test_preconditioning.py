@@ -236,5 +236,6 @@ def test_the_leaderboard_has_each_method_with_and_without_it(cli, monkeypatch):
     assert code == 0, output
     page = Path("o/leaderboard.md").read_text()
     assert (page.count("| nids |"), page.count("| nids + auto |")) == (5, 3)
-    assert page.count("| Defaults | Tuned alike |") == 2
+    parts = page.split("## With a coordinator")
+    assert [part.count("| Defaults | Tuned alike |") for part in parts] == [2, 2]
     assert re.search(r"\| restarted-pd \+ auto \| \(.*?\) \| 2\d\d / [\d.]+ MB \|\n", page)
