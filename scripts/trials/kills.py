@@ -1,10 +1,12 @@
 """Kill a random rank at a random moment, resume, and compare with the unbroken run.
 
 Usage, after `source scripts/env.sh`: python scripts/trials/kills.py [--kills 50]
-Each run takes a random method and link, and is killed again and again until it has finished.
+Each run takes another method or link, in random order, and is killed up to five times.
+Without --kills, the trial goes on until every case has had a run.
 """
 
 import argparse
+import math
 import os
 import random
 import signal
@@ -21,15 +23,22 @@ from mpi_extra import load
 from mpi_extra.declaration import flag
 from mpi_extra.methods import COORDINATED, METHODS
 
-RANKS, STEPS, MOST_KILLS_OF_A_RUN = 3, 2800, 25
+RANKS, STEPS, MOST_KILLS_OF_A_RUN = 3, 2800, 5
 ASYNCHRONOUS = [
     {"method": "asy-sonata", "asynchronous": True, "graph": "complete"},
     {"method": "asy-sonata", "asynchronous": True, "graph": "complete", "drop": 0.2, "slow": "1:3"},
 ]
-CLOCKS_TREES_AND_SLEEPERS = [
+USERS_CODE = Path(__file__).resolve().parents[2] / "tests/support/talking.py"
+OWN_CODE_IN_THE_LINK = [
+    {"method": f"{USERS_CODE}:Selective", "drop": 0.2, "delay": 2},
+    {"method": "push-diging", "compress": f"{USERS_CODE}:Threshold"},
+    {"method": "extra", "channel": f"{USERS_CODE}:fading", "drop": 0.3},
+]
+CLOCK_COORDINATOR_AND_PARTICIPATION = [
     {"method": "extra", "participation": 0.6, "latency": "1ms", "gradient_time": "2ms"},
     {"method": "choco", "compress": "qsgd:8", "noise": 0.001, "attackers": 1},
     {"method": "dsgd", "set": "optimizer=adam", "schedule": "cosine"},
+    {"method": "dsgd", "graph": "one-peer-exponential"},
     {"method": "central-agd", "compress": "quantize:8", "bandwidth": "1Mbit"},
     {"method": "scaffold", "set": "clients=2"},
     {"method": "fedavg", "set": "clients=2", "server": True, "batch": 2},
@@ -37,7 +46,8 @@ CLOCKS_TREES_AND_SLEEPERS = [
 EVERY_CASE = [
     *CASES,
     *ASYNCHRONOUS,
-    *CLOCKS_TREES_AND_SLEEPERS,
+    *OWN_CODE_IN_THE_LINK,
+    *CLOCK_COORDINATOR_AND_PARTICIPATION,
     *({"method": name} for name in (*METHODS, *COORDINATED)),
 ]
 
@@ -94,14 +104,15 @@ def finish_and_compare(case: dict, out: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--kills", type=int, default=math.inf)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     rng = random.Random(arguments.seed)
     cases = rng.sample(EVERY_CASE, len(EVERY_CASE))
+    most_runs = len(cases) if arguments.kills == math.inf else math.inf
     delays, tally = [], Counter()
     with tempfile.TemporaryDirectory() as scratch:
-        while len(delays) < arguments.kills:
+        while len(delays) < arguments.kills and tally["runs"] < most_runs:
             case, out = cases[tally["runs"] % len(cases)], Path(scratch, str(tally["runs"]))
             for _ in range(min(MOST_KILLS_OF_A_RUN, arguments.kills - len(delays))):
                 moment = ("checkpoint", "loop", "start-up", "loop", "loop")[len(delays) % 5]
