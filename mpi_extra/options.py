@@ -1,30 +1,19 @@
 """The options of one run, in groups by the part that needs them. docs/options.md says more."""
 
-import math
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 from os import PathLike
 from typing import Any, Self
 
 from . import checks, limits, times
-from .checks import COUNT, POSITIVE, SIZE, SWITCH, Kind, checked_in_use, one_of, require
+from . import option_kinds as kinds
+from .checks import COUNT, POSITIVE, SIZE, SWITCH, Kind, checked_in_use, one_of
 from .conditions import Condition
 from .counters import COSTS, DERIVED_COSTS
 from .declaration import OptionGroup, Role, flag, option
-from .digests import is_frame
-from .errors import InputError, unknown
-from .methods import ALIASES, EVERY_METHOD, estimator_implied_by
-from .network import GRAPH_SPECS, WEIGHT_RULES
+from .errors import InputError
+from .methods import estimator_implied_by
 from .plugins import is_user_code
-from .problems.losses import LOSS_NAMES
-from .problems.partition import RULES as PARTITIONS
-from .problems.partition import checked_rule
-from .problems.sets import SPECS as SETS
-from .problems.sets import set_of
-from .schedules import RULES as SCHEDULES
-from .schedules import parsed_schedule
 
 FREE, FILE, CODE, RULE, JOB = Role.FREE, Role.FILE, Role.CODE, Role.RULE, Role.JOB
 DEFAULT_ROUNDS = 20_000
@@ -32,194 +21,14 @@ DEFAULT_TOLERANCE = 1e-6
 DEFAULT_MU = 1e-6
 CONSENSUS = "consensus"
 AGENTS_IN_ONE_PROCESS = 100
-GRAPH_FORMATS = (
-    *("edges", "edges:A,B", "counted-edges", "adjacency", "matrix", "positions"),
-    *("graphml", "gexf", "gml", "json", "pajek", "metis", "dimacs", "mtx"),
-)
-COMPRESSIONS = (
-    *("quantize:BITS", "qsgd:LEVELS", "top:K", "top:P%", "random:K", "random:P%"),
-    *("sign", "float32", "float16", "or FILE.py:Class"),
-)
-PRECONDITIONERS = ("none", "auto", "diagonal", "full", "rank:K")
-DATA_FORMATS = ("csv", "tsv", "libsvm", "arff", "mtx", "npy", "npz", "mat", "xlsx", "parquet")
+_SAMPLING = ".sampling:Sampling"
 
 FilePath = str | PathLike[str]
 
 
-def _graph_format(name: str, value: Any) -> Any:
-    if ends := re.fullmatch(r"edges:([^,]+),([^,]+)", str(value)):
-        require(ends[1] != ends[2], name, value, "two different columns")
-        return value
-    return one_of(GRAPH_FORMATS).check(name, value)
-
-
-def _data_set(name: str, value: Any) -> Any:
-    pair = isinstance(value, tuple | list) and len(value) == 2
-    pair = pair and not any(isinstance(part, str | PathLike) for part in value)
-    sound = pair or isinstance(value, str) or is_frame(value) or checks.is_list_of_shards(value)
-    forms = "a file or (features, targets), a DataFrame, or a list of pairs or DataFrames"
-    require(sound, name, type(value), forms)
-    return value
-
-
-def _fraction(name: str, value: Any) -> Any:
-    require(POSITIVE.check(name, value) < 1, name, value, "between 0 and 1")
-    return float(value)
-
-
-def _metrics(name: str, given: Any) -> dict[str, Any]:
-    """From a table of names, or from functions and [NAME=]FILE.py:f texts."""
-
-    def named(source: Any) -> tuple[Any, Any]:
-        if not isinstance(source, str):
-            return getattr(source, "__name__", "").strip("<>") or "metric", source
-        label, sign, spec = source.partition("=")
-        return (label, spec) if sign else (source.rpartition(":")[2], source)
-
-    listed = given if isinstance(given, list | tuple) else [given]
-    pairs = list(given.items() if isinstance(given, Mapping) else map(named, listed))
-    for label, _ in pairs:
-        plain = isinstance(label, str) and label.isprintable() and label.strip(" '") == label != ""
-        require(plain, "a metric's name", label, "one line of text, with no space or ' at its ends")
-    if len(dict(pairs)) < len(pairs):
-        raise InputError("two metrics have the same name. Name each, as in NAME=FILE.py:f.")
-    return dict(pairs)
-
-
-def _compression(name: str, rule: Any) -> Any:
-    kind, colon, amount = str(rule).partition(":")
-    is_built_in = isinstance(rule, str) and kind in ("quantize", "qsgd", "top", "random")
-    if is_user_code(rule) and not is_built_in:
-        return rule
-    if rule in ("none", "sign", "float32", "float16"):
-        return None if rule == "none" else rule
-    if not is_built_in:
-        raise unknown("compression", rule, COMPRESSIONS)
-    if kind in ("top", "random") and amount.endswith("%"):
-        percent = checks.number(amount[:-1])
-        sound = not isinstance(percent, str) and 0 < float(percent) <= 100
-        require(sound, name, rule, f"{kind}:P% for a P above 0 and at most 100")
-        return f"{kind}:{percent:.12g}%"
-    most = {"quantize": 32, "qsgd": 2**29}.get(kind, limits.DIMENSION)
-    sound = re.fullmatch(r"[0-9]{1,9}", amount) is not None and 1 <= int(amount) <= most
-    require(sound, name, rule, f"{kind}:N for a whole number N from 1 to {most:,}")
-    return f"{kind}{colon}{int(amount)}"
-
-
-def _participation(name: str, value: Any) -> Any:
-    if callable(value) or (isinstance(value, str) and is_user_code(value)):
-        return value
-    sound = isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) <= 1
-    require(sound, name, value, "above 0 and at most 1, or a function f(iteration, agents)")
-    return float(value)
-
-
-def _loss(name: str, value: Any) -> Any:
-    is_own = callable(value) or (isinstance(value, str) and is_user_code(value))
-    return value if is_own else one_of(LOSS_NAMES).check(name, value)
-
-
-def _schedule(name: str, value: Any) -> Any:
-    if isinstance(value, str) and value == "none":
-        return None
-    if not callable(value) and not (
-        isinstance(value, str) and value.partition(":")[0].endswith(".py")
-    ):
-        parsed_schedule(name, checks.NAME.check(name, value))
-    return value
-
-
-def _channel(name: str, value: Any) -> Any:
-    if isinstance(value, str) and value == "none":
-        return None
-    sound = callable(value) or (isinstance(value, str) and is_user_code(value))
-    require(sound, name, value, "FILE.py:f, or a function f(x, sender, receiver, round, rng)")
-    return value
-
-
-def _agent_numbers(name: str, given: Any) -> str | None:
-    is_listed = isinstance(given, Iterable) and not isinstance(given, str)
-    text = ",".join(map(str, given)) if is_listed else str(given).replace(" ", "")
-    if text in ("", "none"):
-        return None
-    sound = re.fullmatch(r"[0-9]{1,9}(,[0-9]{1,9})*", text) is not None
-    require(sound, name, given, "agents' numbers from 0, as in 0,3")
-    return ",".join(map(str, sorted({int(number) for number in text.split(",")})))
-
-
-def _probability(name: str, value: Any) -> float:
-    require(checks.NOT_NEGATIVE.check(name, value) < 1, name, value, "at least 0 and below 1")
-    return float(value)
-
-
-def _constraint(name: str, spec: Any) -> str | None:
-    if spec == "none":
-        return None
-    set_of(checks.NAME.check(name, spec))
-    return str(spec)
-
-
-def _preconditioner(name: str, rule: Any) -> str | None:
-    if rule in ("none", "auto", "diagonal", "full"):
-        return None if rule == "none" else str(rule)
-    if str(rule).partition(":")[0] != "rank":
-        raise unknown("preconditioner", rule, PRECONDITIONERS)
-    rank = re.fullmatch(r"rank:0*([1-9][0-9]{0,8})", rule)
-    require(rank is not None, name, rule, "rank:K for a whole number K, 1 or more")
-    return f"rank:{rank and rank[1]}"
-
-
-def _optimum(name: str, value: Any) -> float | str:
-    if isinstance(value, str) and value == "none":
-        return value
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    require(is_number and math.isfinite(value), name, value, "a finite number, or none")
-    return float(value)
-
-
-def _tolerance(name: str, value: Any) -> Any:
-    is_none = isinstance(value, str) and value == "none"
-    return 0.0 if is_none else checks.NOT_NEGATIVE.check(name, value)
-
-
-def _or_none(kind: Kind, word: str) -> Kind:
-    """So that a sweep can name the default."""
-    return kind._replace(check=lambda name, v: None if v == word else kind.check(name, v))
-
-
-def _slowdowns(name: str, given: Any) -> str:
-    items = [f"{k}:{v}" for k, v in given.items()] if isinstance(given, Mapping) else given
-    text = ",".join(map(str, items)) if isinstance(items, list | tuple) else str(items)
-    pairs = [re.fullmatch(r"\s*([0-9]{1,9}):([0-9]{1,6}\.?[0-9]*)\s*", p) for p in text.split(",")]
-    sound = all(pair and float(pair[2]) >= 1 for pair in pairs)
-    require(sound, name, given, "an agent's number and a factor of 1 or more, as in 0:10")
-    return text.replace(" ", "")
-
-
-METHOD = checked_in_use("NAME")._replace(choices=[*EVERY_METHOD, *ALIASES, "or FILE.py:Name"])
-GRAPH = checked_in_use("SPEC")._replace(choices=[*GRAPH_SPECS, "or a file; A+B alternates"])
-_WEIGHTS = checked_in_use("RULE")._replace(choices=[*WEIGHT_RULES, "or a file"])
-_GRAPH_FORMAT = one_of(GRAPH_FORMATS)._replace(check=_graph_format)
-_DATA = Kind(_data_set, "FILE")
-_START = Kind(
-    lambda _, value: None if isinstance(value, str) and value == "zeros" else value, "FILE"
-)
-_PARTITION = Kind(
-    lambda name, rule: checked_rule(checks.NAME.check(name, rule)), "NAME", str, PARTITIONS
-)
-_COMPRESSION = Kind(_compression, "RULE", choices=COMPRESSIONS)
-AGENT_NUMBERS = Kind(_agent_numbers, "AGENTS")
-_PROBABILITY = Kind(_probability, "P", checks.number)
-_COLUMN = checks.instance_of(str | int, "COLUMN", "a column's name or index")
-_BATCH = SIZE._replace(check=lambda name, v: v if v == "full" else SIZE.check(name, v))
-_LOSS = one_of(LOSS_NAMES)._replace(check=_loss, choices=[*LOSS_NAMES, "or with --model FILE.py:f"])
-_SAMPLING = ".sampling:Sampling"
-_INTERVAL = COUNT._replace(check=lambda name, v: v if v == "fine" else COUNT.check(name, v))
-
-
 class MethodOptions(OptionGroup):
     section = "method"
-    method: Any = option("acc-extra", METHOD, "", CODE)
+    method: Any = option("acc-extra", kinds.METHOD, "", CODE)
     parameters: Mapping[str, float | str] = option(
         {}, checks.SETTINGS, "a parameter, such as alpha=0.5/L; repeatable", flags="--set"
     )
@@ -237,7 +46,7 @@ class PreconditionOption(OptionGroup):
     section = "method"
     precondition: str | None = option(
         None,
-        Kind(_preconditioner, "RULE", choices=PRECONDITIONERS),
+        kinds.PRECONDITIONER,
         "first agree on a change of variables",
     )
 
@@ -261,7 +70,7 @@ class StartOptions(TextOptions, SeedOption):
     section = "method"
     x0: Any = option(
         None,
-        _START,
+        kinds.START,
         "a vector or a row per agent, an earlier run's folder, or random",
         FILE,
         "zeros",
@@ -271,7 +80,7 @@ class StartOptions(TextOptions, SeedOption):
 class ReferenceOptions(TextOptions):
     section = "measures"
     optimum: float | str | None = option(
-        None, Kind(_optimum, "X", checks.number), "F*, or none to do without", unset="solved for"
+        None, kinds.OPTIMUM, "F*, or none to do without", unset="solved for"
     )
     minimiser: Any = option(
         None, checked_in_use("FILE"), "x*, in place of a reference solve", FILE, "solved for"
@@ -282,14 +91,14 @@ class MetricOptions(OptionGroup):
     section = "measures"
     metrics: Mapping[str, Callable[[Any], float] | str] = option(
         {},
-        Kind(_metrics, "[NAME=]FILE.py:f", action="append"),
+        kinds.METRICS,
         "a trace column of f(the agents' mean); repeatable",
         CODE,
         flags="--metric",
     )
     agent_metrics: Mapping[str, Callable[[Any], float] | str] = option(
         {},
-        Kind(_metrics, "[NAME=]FILE.py:f", action="append"),
+        kinds.METRICS,
         "a trace column of f(all the agents' iterates); repeatable",
         CODE,
         flags="--agent-metric",
@@ -299,7 +108,7 @@ class MetricOptions(OptionGroup):
 class AttackOption(OptionGroup):
     section = "measures"
     attackers: Any = option(
-        None, AGENT_NUMBERS, "leave these agents out of F, the measures and the stop"
+        None, kinds.AGENT_NUMBERS, "leave these agents out of F, the measures and the stop"
     )
 
     @property
@@ -309,7 +118,7 @@ class AttackOption(OptionGroup):
 
 class GraphFileOptions(TextOptions):
     section = "network"
-    graph_format: str | None = option(None, _GRAPH_FORMAT, "", FREE, "inferred from the file")
+    graph_format: str | None = option(None, kinds.GRAPH_FORMAT, "", FREE, "inferred from the file")
     radius: float | None = option(
         None, POSITIVE, "read the graph file as positions; join nodes within X"
     )
@@ -317,14 +126,14 @@ class GraphFileOptions(TextOptions):
 
 class NetworkOptions(GraphFileOptions, SeedOption):
     section = "network"
-    graph: Any = option(None, GRAPH, "", FILE, "er:0.1, denser for few agents")
+    graph: Any = option(None, kinds.GRAPH, "", FILE, "er:0.1, denser for few agents")
     agents: int | None = option(
         None,
         SIZE,
         "at least the number of ranks",
         unset=f"the graph's nodes, else one per rank, else {AGENTS_IN_ONE_PROCESS}",
     )
-    weights: Any = option("lazy-metropolis", _WEIGHTS, "", FILE)
+    weights: Any = option("lazy-metropolis", kinds.WEIGHTS, "", FILE)
     graph_seed: int | None = option(None, COUNT, "of a random graph alone", unset="--seed")
     directed: bool = option(False, SWITCH, "arcs stay one-way")
     server: bool = option(False, SWITCH, "add a coordinator that holds no data, joined to all")
@@ -335,9 +144,11 @@ class LinkOptions(OptionGroup):
     """Of two layers of one stage, the one that is declared first lies nearer the transport."""
 
     section = "links"
-    compress: Any = option(None, _COMPRESSION, "", RULE, layer=".compression:compression_layer")
+    compress: Any = option(
+        None, kinds.COMPRESSION, "", RULE, layer=".compression:compression_layer"
+    )
     drop: float = option(
-        0.0, _PROBABILITY, "lose each message with this probability", layer=".loss:MessageLoss"
+        0.0, kinds.PROBABILITY, "lose each message with this probability", layer=".loss:MessageLoss"
     )
     delay: int = option(
         0, COUNT._replace(metavar="D"), "use each message 0 to D rounds late", layer=".delay:Delay"
@@ -345,20 +156,20 @@ class LinkOptions(OptionGroup):
     on_loss: str = option("repair", one_of(("repair", "stale")), "running sums, or the last value")
     link_failure: float = option(
         0.0,
-        _PROBABILITY,
+        kinds.PROBABILITY,
         "each round, each edge is down with this probability",
         layer=".link_failure:LinkFailure",
     )
     participation: Any = option(
         1.0,
-        Kind(_participation, "P", checks.number),
+        kinds.PARTICIPATION,
         "each iteration, each agent is awake with this probability; or FILE.py:f",
         RULE,
         layer=".participation:Participation",
     )
     channel: Any = option(
         None,
-        Kind(_channel, "FILE.py:f"),
+        kinds.CHANNEL,
         "f(x, sender, receiver, round, rng) gives what arrives",
         RULE,
         layer=".distortion:OwnChannel",
@@ -376,9 +187,7 @@ class LinkOptions(OptionGroup):
         flags="--asynchronous --async",
         layer=".asynchrony:Asynchrony",
     )
-    slow: str | None = option(
-        None, Kind(_slowdowns, "AGENT:FACTOR"), "make agents slower, as in 0:10,3:2", FREE
-    )
+    slow: str | None = option(None, kinds.SLOWDOWNS, "make agents slower, as in 0:10,3:2", FREE)
 
 
 class OracleOptions(OptionGroup):
@@ -386,10 +195,10 @@ class OracleOptions(OptionGroup):
 
     section = "nonsmooth terms and sampling"
     l1: float = option(0.0, checks.NOT_NEGATIVE, "add X times the 1-norm of x to F")
-    constraint: str | None = option(None, Kind(_constraint, "SET", choices=SETS), "")
+    constraint: str | None = option(None, kinds.CONSTRAINT, "")
     batch: int | str | None = option(
         None,
-        _BATCH,
+        kinds.BATCH,
         "estimate each gradient from a mini-batch of N rows",
         unset="full",
         layer=_SAMPLING,
@@ -399,13 +208,11 @@ class OracleOptions(OptionGroup):
     )
     step_decay: float | None = option(
         None,
-        _or_none(POSITIVE, "none"),
+        kinds.STEP_DECAY,
         "divide the k-th step by 1 + k/X",
         layer=".step_decay:StepDecay",
     )
-    schedule: Any = option(
-        None, Kind(_schedule, "RULE", choices=SCHEDULES), "a changing multiple of the step", RULE
-    )
+    schedule: Any = option(None, kinds.SCHEDULE, "a changing multiple of the step", RULE)
 
     @property
     def nonsmooth_terms(self) -> list[str]:
@@ -434,7 +241,7 @@ class PartOptions(LinkOptions, OracleOptions, ClockOptions, PreconditionOption):
 
 class LossOptions(OptionGroup):
     section = "problem"
-    loss: Any = option("least-squares", _LOSS, "", RULE)
+    loss: Any = option("least-squares", kinds.LOSS, "", RULE)
     model: Any = option(
         None, checked_in_use("FILE.py:make"), "train the torch.nn.Module that make() gives", CODE
     )
@@ -445,19 +252,23 @@ class DataOptions(LossOptions, TextOptions):
     """Those declared here need a data set."""
 
     section = "data files"
-    data_format: str | None = option(None, one_of(DATA_FORMATS), "", FREE, "inferred from the file")
+    data_format: str | None = option(
+        None, one_of(kinds.DATA_FORMATS), "", FREE, "inferred from the file"
+    )
     sheet: str | None = option(None, checks.NAME, "of a workbook that has several", FREE)
-    target: str | int | None = option(None, _COLUMN, "a name, or an index from 0", unset="the last")
-    partition: str = option("contiguous", _PARTITION, "")
+    target: str | int | None = option(
+        None, kinds.COLUMN, "a name, or an index from 0", unset="the last"
+    )
+    partition: str = option("contiguous", kinds.PARTITION, "")
     standardize: bool = option(False, SWITCH, "give each feature mean 0 and variance 1")
     intercept: bool = option(False, SWITCH, "add a constant feature")
     drop_missing: bool = option(False, SWITCH, "drop rows with a missing value")
     categorical: Sequence[str] = option((), checks.COLUMNS, "one-hot encode these columns")
     ignore: Sequence[str] = option((), checks.COLUMNS, "leave these columns out")
     header: bool | None = option(None, SWITCH, "say if the first row holds names", FREE)
-    test_data: Any = option(None, _DATA, "rows for test_loss and test_accuracy", FILE)
+    test_data: Any = option(None, kinds.DATA, "rows for test_loss and test_accuracy", FILE)
     test_fraction: float | None = option(
-        None, Kind(_fraction, "P", checks.number), "hold out this share of the rows for them"
+        None, kinds.FRACTION, "hold out this share of the rows for them"
     )
 
 
@@ -465,7 +276,7 @@ class ProblemOptions(DataOptions, SeedOption):
     section = "problem"
     data: Any = option(
         None,
-        _DATA,
+        kinds.DATA,
         "a table, LIBSVM or arrays; {agent} in the name means a file per agent",
         FILE,
         "the paper's problem",
@@ -509,7 +320,7 @@ class StopOptions(OptionGroup):
     )
     tol: float | None = option(
         None,
-        checks.NOT_NEGATIVE._replace(check=_tolerance),
+        kinds.TOLERANCE,
         "relative gap and consensus error to reach, or none",
         FREE,
         f"{DEFAULT_TOLERANCE} unless a budget or --until; on your own problem also within "
@@ -522,7 +333,7 @@ class StopOptions(OptionGroup):
         FREE,
     )
     monitor_every: int | str | None = option(
-        None, _INTERVAL, "iterations between samples; 0 for none", unset="10 rising to 100"
+        None, kinds.INTERVAL, "iterations between samples; 0 for none", unset="10 rising to 100"
     )
 
     @property

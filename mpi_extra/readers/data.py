@@ -10,7 +10,8 @@ from .. import limits
 from ..arrays import Matrix
 from ..declaration import flag
 from ..errors import InputError, listing
-from ..options import DATA_FORMATS, DataOptions
+from ..option_kinds import DATA_FORMATS
+from ..options import DataOptions
 from ..problems.losses import CLASS_LOSSES
 from ..problems.preparation import Source
 from . import containers

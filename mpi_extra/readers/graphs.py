@@ -13,7 +13,8 @@ from ..digests import is_frame
 from ..errors import InputError, listing
 from ..names import is_numbering, order_by_name, positions_by_name
 from ..network.graph import Graph, labelled_graph
-from ..options import GRAPH_FORMATS, GraphFileOptions, TextOptions
+from ..option_kinds import GRAPH_FORMATS
+from ..options import GraphFileOptions, TextOptions
 from . import containers, markup, numbered_graphs
 from .adjacency_lists import adjacency_graph, counted_neighbour_lists, is_adjacency_list
 from .content import decode, parsing, read_bytes

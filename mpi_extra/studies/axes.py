@@ -11,7 +11,7 @@ import numpy as np
 from ..checks import COLUMNS, SWITCH, Kind, number
 from ..declaration import Declared, Role
 from ..errors import InputError
-from ..options import AGENT_NUMBERS
+from ..option_kinds import AGENT_NUMBERS
 from ..storage.comparisons import Label
 
 _LONGEST_RANGE = 100_000

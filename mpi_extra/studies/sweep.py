@@ -13,11 +13,10 @@ from ..declaration import Role, option
 from ..errors import InputError, listing
 from ..file_names import has_placeholder, split_variable
 from ..network import MATCHINGS
+from ..option_kinds import GRAPH, METHOD
 from ..options import (
     DEFAULT_MU,
     DEFAULT_ROUNDS,
-    GRAPH,
-    METHOD,
     ClockOptions,
     NetworkOptions,
     Options,

@@ -10,8 +10,8 @@ from ..checks import SWITCH, several
 from ..declaration import Declared
 from ..errors import InputError
 from ..methods import built_in, estimator_implied_by, is_built_in, is_built_in_class, name_of
+from ..option_kinds import METHOD
 from ..options import (
-    METHOD,
     LazyOption,
     MethodOptions,
     NetworkOptions,
