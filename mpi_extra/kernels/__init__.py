@@ -8,7 +8,7 @@ from ..errors import InputError
 
 CHOICE = "MPI_EXTRA_KERNELS"
 # Raised here and in c/module.c when a call between the two changes, to catch a stale build.
-_INTERFACE = 11
+_INTERFACE = 12
 
 
 def _load() -> tuple[ModuleType | None, str]:

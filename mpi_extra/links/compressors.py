@@ -19,6 +19,7 @@ from ..kernels.quantizer import (
     quantize,
     sizes_in,
 )
+from ..kernels.top_k import largest_changes, lowest
 
 Uniforms = Callable[[int, int], Array]
 """Uniform numbers for so many first rows and columns, the same for the sender and its receivers."""
@@ -206,13 +207,7 @@ class RandomEntries(Compressor):
         return {} if self.keeps_all_of(width) else {self.name: f"{self.name} compression"}
 
     def _lowest(self, keys: Array) -> Indices:
-        """Of equal keys, the first. A selection is far quicker than a sort, but blind to ties."""
-        (rows, width), kept = keys.shape, self._kept(keys.shape[1])
-        last = np.partition(keys, kept - 1, axis=1)[:, kept - 1 : kept]
-        chosen = np.flatnonzero(keys <= last)
-        if len(chosen) == rows * kept and not np.isnan(last).any():
-            return np.asarray(chosen.reshape(rows, kept) - width * np.arange(rows)[:, None])
-        return np.sort(np.argsort(keys, axis=1, kind="stable")[:, :kept], axis=1)
+        return lowest(keys, self._kept(keys.shape[1]))
 
     def _kept(self, width: int) -> int:
         if self.percent is None:
@@ -231,13 +226,12 @@ class TopEntries(RandomEntries):
 
     def pack(self, x: Array, h: Array, packed: Packed, uniforms: Uniforms) -> None:
         values, indices = self._parts(packed, x.shape[1])
-        change = x - h
-        indices[...] = chosen = self._lowest(np.copysign(change, -1))
-        values[...] = change.take(_in_a_row(chosen, x.shape[1]))
+        indices[...], values[...] = largest_changes(x, h, self._kept(x.shape[1]))
 
     def add_unpacked(self, packed: Packed, h: Array, uniforms: Uniforms) -> None:
         values, indices = self._parts(packed, h.shape[1])
-        h.reshape(-1)[_in_a_row(indices, h.shape[1])] += values
+        flat = indices + h.shape[1] * np.arange(len(h))[:, None]
+        h.reshape(-1)[flat] += values
 
     @property
     def is_random(self) -> bool:
@@ -246,11 +240,6 @@ class TopEntries(RandomEntries):
     def _parts(self, packed: Packed, width: int) -> tuple[Array, Indices]:
         cut = 4 * self._kept(width)
         return packed[:, :cut].view("f4"), packed[:, cut:].view(np.min_scalar_type(width - 1))
-
-
-def _in_a_row(indices: Indices, width: int) -> Indices:
-    """Where those entries of each row stand in the flattened matrix."""
-    return indices + width * np.arange(len(indices))[:, None]
 
 
 _KINDS: dict[str, type[Compressor]] = {

@@ -18,6 +18,7 @@ from stepping import started
 from mpi_extra import InputError, Method, kernels, solve
 from mpi_extra.kernels.formulas import either, fused
 from mpi_extra.kernels.sums import row_sums
+from mpi_extra.kernels.top_k import largest_changes
 from mpi_extra.methods import METHODS
 from mpi_extra.problems.linear import Shard, linear_block
 from mpi_extra.problems.losses import LOSSES
@@ -300,3 +301,24 @@ def test_rows_are_summed(widths, seed):
     arrays = [np.random.default_rng(seed).normal(size=(3, width)) for width in widths]
     expected = [[math.fsum(array[row]) for array in arrays] for row in range(3)]
     np.testing.assert_allclose(row_sums(*arrays), expected, atol=1e-12)
+
+
+AWKWARD = [0.0, -0.0, 1.0, -1.0, 5e-324, 1 + 2**-52, 1e308, math.inf, -math.inf]
+
+
+@given(sizes, st.floats(0, 1), st.sampled_from([0, 0.3, 1]), st.booleans(), seeds)
+def test_top_k_is_that_of_a_stable_sort(width, share_kept, share_tied, has_nan, seed):
+    rng, kept = np.random.default_rng(seed), max(1, round(share_kept * width))
+    x, h = rng.normal(size=(2, 4, width))
+    tied = rng.random(x.shape) < share_tied
+    x[tied], h[tied] = rng.choice(AWKWARD, tied.sum()), 0
+    x[-1, 0] = math.nan if has_nan else x[-1, 0]
+    columns = np.sort(np.argsort(-np.abs(x - h), axis=1, kind="stable")[:, :kept], axis=1)
+
+    def found():
+        return np.array(largest_changes(x, h, kept))
+
+    expected = [columns, np.take_along_axis(x - h, columns, axis=1)]
+    np.testing.assert_array_equal(
+        on_every_instruction_set(found) if kernels.compiled else found(), expected
+    )

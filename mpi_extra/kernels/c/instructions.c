@@ -38,7 +38,8 @@ HOT void evaluate_singly(const Step *steps, npy_intp count, const Operands *oper
 #endif
 
 #define LOOPS(set) (Loops){dense_gradient_##set, weigh_##set, evaluate_##set, \
-                           quantize_##set, add_quantized_##set, add_singles_##set}
+                           quantize_##set, add_quantized_##set, add_singles_##set, \
+                           put_sizes_##set, count_reaching_##set}
 Loops loops;
 
 /* Takes the widest set that the processor has, of at most `bits`, and gives its name. */

@@ -23,6 +23,10 @@
 
 enum { LEAST_SQUARES, LOGISTIC, HUBER };
 
+/* An absolute value, and the bits of the least and the greatest in a row. */
+typedef union { int64_t bits; double value; } Size;
+typedef struct { int64_t least, most; } Extremes;
+
 /* Room in an object for copies of its short arrays, so that they lie on its own page. */
 typedef struct { size_t used; double entries[96]; } Nearby;
 
@@ -81,6 +85,8 @@ typedef struct {
     void (*add_quantized)(const unsigned char *packed, npy_intp width, int bits, double *h);
     void (*add_singles)(Row row, const float *table, const double *unrounded, npy_intp stride,
                         npy_intp size, const double *x, double *out);
+    Extremes (*put_sizes)(const double *x, const double *h, npy_intp width, double *sizes);
+    npy_intp (*count_reaching)(const double *sizes, npy_intp width, double threshold);
 } Loops;
 
 extern Loops loops;
@@ -118,6 +124,7 @@ PyObject *fresh_matrix(npy_intp rows, npy_intp columns);
 double row_times(const Gradient *f, npy_intp row, const double *x);
 PyObject *quantize(PyObject *module, PyObject *given);
 PyObject *add_quantized(PyObject *module, PyObject *given);
+PyObject *largest_changes(PyObject *module, PyObject *given);
 PyObject *update_running_sums(PyObject *module, PyObject *given);
 PyObject *mix_singles(PyObject *module, PyObject *given);
 PyObject *draw_rows(PyObject *module, PyObject *given);

@@ -213,6 +213,23 @@ static TARGET void NAMED(add_singles)(Row row, const float *table, const double 
     }
 }
 
+static TARGET Extremes NAMED(put_sizes)(const double *x, const double *h, npy_intp width,
+                                        double *restrict sizes) {
+    int64_t least = INT64_MAX, most = 0;
+    for (npy_intp j = 0; j < width; j++) {
+        Size size = {.value = fabs(x[j] - h[j])};
+        sizes[j] = size.value;
+        least = SMALLER(least, size.bits), most = size.bits > most ? size.bits : most;
+    }
+    return (Extremes){least, most};
+}
+
+static TARGET npy_intp NAMED(count_reaching)(const double *sizes, npy_intp width, double threshold) {
+    npy_intp count = 0;
+    for (npy_intp j = 0; j < width; j++) count += sizes[j] >= threshold;
+    return count;
+}
+
 #undef Vector
 #undef WIDTH
 #undef TARGET

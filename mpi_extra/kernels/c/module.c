@@ -5,6 +5,7 @@ static PyMethodDef functions[] = {
     {"use_instructions", use_instructions, METH_O},
     {"quantize", quantize, METH_VARARGS},
     {"add_quantized", add_quantized, METH_VARARGS},
+    {"largest_changes", largest_changes, METH_VARARGS},
     {"update_running_sums", update_running_sums, METH_VARARGS},
     {"mix_singles", mix_singles, METH_VARARGS},
     {"draw_rows", draw_rows, METH_VARARGS},
@@ -22,7 +23,7 @@ PyMODINIT_FUNC PyInit__compiled(void) {
     if (module && (PyModule_AddType(module, &FormulaType) || PyModule_AddType(module, &MixingPlanType) ||
                    PyModule_AddType(module, &GradientType) ||
                    PyModule_AddType(module, &RequestsType) || PyModule_AddType(module, &RoundsType) ||
-                   PyModule_AddIntConstant(module, "INTERFACE", 11)))
+                   PyModule_AddIntConstant(module, "INTERFACE", 12)))
         Py_CLEAR(module);
     return module;
 }
