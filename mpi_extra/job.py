@@ -20,7 +20,8 @@ from .options import JobOptions, Options, StopOptions
 from .planning.columns import require_column, require_no_clash
 from .planning.network_cache import NetworkCache
 from .planning.oracles import with_epochs_as_gradients
-from .planning.plan import Plan, PlanOptions, make_plan
+from .planning.plan import Plan
+from .planning.planner import PlanOptions, make_plan
 from .plugins import Plugin, is_user_code
 from .ranks.group import Group
 from .ranks.signals import TIME_WARNING, catching
@@ -126,14 +127,12 @@ def _needs_gradient(options: Options) -> bool:
 
 def _watch_user_code(plan: Plan, options: Options) -> UserCodeWatch:
     if options.out is None or (options.checkpoint_every == 0 and not options.resume):
-        return UserCodeWatch(plan.group, method=None, objectives=None, of_link={})
+        return UserCodeWatch(plan.group, method=None, objectives=None, rules={})
     method = None if plan.request.built_in else plan.setup.method
-    rules = {d.name: getattr(options, d.name) for d in options.declared() if d.role is Role.RULE}
-    of_link = {
-        name: Plugin(name, rule).loaded for name, rule in rules.items() if is_user_code(rule)
-    }
+    given = {d.name: getattr(options, d.name) for d in options.declared() if d.role is Role.RULE}
+    rules = {name: Plugin(name, rule).loaded for name, rule in given.items() if is_user_code(rule)}
     objectives = None if options.problem is None else plan.problem.objectives
-    return UserCodeWatch(plan.group, method, objectives, of_link)
+    return UserCodeWatch(plan.group, method, objectives, rules)
 
 
 def _recorder(options: Options, plan: Plan, loop: Loop, cleanup: ExitStack) -> "RunRecorder":

@@ -13,7 +13,7 @@ from .streams import CounterRng, Purpose
 _PROBED_ITERATIONS = 100
 
 
-class Schedule:
+class ParticipationRule:
     """From --participation: a probability, or a user's function."""
 
     def __init__(self, given: Any) -> None:
@@ -26,18 +26,13 @@ class Schedule:
 
     def awake(self, iteration: int, agents: int, rng: CounterRng) -> Flags:
         if self.code is None:
-            return np.asarray(
-                rng(Purpose.PARTICIPATION, iteration, np.arange(agents)) < self._given
-            )
+            uniforms = rng(Purpose.PARTICIPATION, iteration, np.arange(agents))
+            return np.asarray(uniforms < self._given)
         returned = self.code.call(self.code.loaded, iteration, agents)
         given = np.asarray(list(returned) if isinstance(returned, set | frozenset) else returned)
         if given.dtype == bool and given.shape == (agents,):
             return given.copy()
-        awake = (
-            np.isin(np.arange(agents), given)
-            if given.dtype.kind in "iu"
-            else np.zeros(agents, bool)
-        )
+        awake = np.isin(np.arange(agents), given if given.dtype.kind in "iu" else [])
         if given.ndim != 1 or np.count_nonzero(awake) != len(given):
             raise InputError(
                 f"{self.code} must give {agents} booleans, or different agents' numbers from 0 to "
@@ -72,9 +67,9 @@ class Participants:
     def wake(self, awake: Flags) -> None:
         self.everyone, self.hosted = awake, np.append(awake, False)[self._hosted]
 
-    def spare_sleepers(self, cost: str) -> None:
-        """Takes their part out of the gradient or the solve that has just been counted for all."""
+    def discount_sleeping_agents(self, cost: str) -> None:
+        """Takes their share out of the gradient or the solve that has just been counted for all."""
         unspent, agents = slot_of(f"unspent_{cost}"), len(self.everyone)
-        sleepers = agents - np.count_nonzero(self.everyone)
-        whole, self._tally[unspent] = divmod(self._tally[unspent] + sleepers, agents)
+        asleep = agents - np.count_nonzero(self.everyone)
+        whole, self._tally[unspent] = divmod(self._tally[unspent] + asleep, agents)
         self._tally[slot_of(cost)] -= whole

@@ -59,6 +59,10 @@ class Plugin:
             raise InputError(f"{self} raised {describe_exception(error, own=1)}.{cause}") from error
 
 
+def exception_line(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
 def describe_exception(error: BaseException, own: int = 2) -> str:
     """One line for an exception from a user's code, with the place that raised it. The first `own`
     frames are this package's."""
@@ -66,7 +70,7 @@ def describe_exception(error: BaseException, own: int = 2) -> str:
         f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith("<")
     ]
     place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if len(frames) > own else ""
-    return f"{type(error).__name__}: {error}{place}"
+    return exception_line(error) + place
 
 
 def code_digest(code_owner: Any) -> str | None:

@@ -140,6 +140,11 @@ def assert_resumes(run, options, first_budget):
         assert outcome(solve(**options, out=out, resume=True)) == outcome(run)
 
 
+def rests_on_an_optimal_corner(run, options):
+    """From its first sample on, as when a projection lands on a vertex of the set."""
+    return "constraint" in options and (np.abs(run.trace["relative_gap"][1:]) < 1e-12).all()
+
+
 def assert_has_effect(run, options, name):
     without = solved_or_refused(**{key: value for key, value in options.items() if key != name})
     if without is None or outcome(without) != outcome(run):
@@ -153,14 +158,11 @@ def assert_has_effect(run, options, name):
         # A method may be invariant to the scale of I - W.
         "weights": run.summary["sigma2"] != without.summary["sigma2"],
     }
-    # Two runs that both rest on a constraint's corner have nothing to differ in.
-    is_pinned = "constraint" in options and np.ptp(run.trace["objective"][1:]) == 0
-    is_too_short = (
-        is_pinned
-        or run.counts["rounds"] == 0
-        or any("ended in its first stage" in text or "has not mixed" in text for text in notes)
+    is_too_short = run.counts["rounds"] == 0 or any(
+        "ended in its first stage" in text or "has not mixed" in text for text in notes
     )
-    assert is_explained or is_honoured.get(name) or is_too_short, f"{name} is ignored in silence"
+    cannot_differ = is_too_short or rests_on_an_optimal_corner(run, options)
+    assert is_explained or is_honoured.get(name) or cannot_differ, f"{name} is ignored in silence"
 
 
 @given(st.randoms(use_true_random=True))

@@ -24,15 +24,15 @@ class UserCodeWatch:
         group: Group,
         method: Method[Any] | None,
         objectives: dict[int, Objective] | None,
-        of_link: dict[str, object],
+        rules: dict[str, object],
     ) -> None:
-        """`of_link` has the user's compressor, channel and participation, by their options."""
-        self._link_code = of_link
+        """`rules` has the user's code that stands in for a built-in rule, by its option."""
+        self._rules = rules
         self._group, self._method, self._objectives = group, method, objectives
         self._first = {
             _METHOD: self._of_method(),
             _OBJECTIVE: self._of_objectives(),
-            _LINK: self._of_link(),
+            _LINK: self._of_rules(),
         }
         self._after_start: Fingerprints = {}
         self._objectives_in_use: Fingerprints | None = None
@@ -47,7 +47,7 @@ class UserCodeWatch:
         lasting = {
             _METHOD: _unchanged(_unchanged(self._first[_METHOD], self._after_start), method),
             _OBJECTIVE: _unchanged(self._first[_OBJECTIVE], self._objectives_in_use),
-            _LINK: _unchanged(self._first[_LINK], self._of_link()),
+            _LINK: _unchanged(self._first[_LINK], self._of_rules()),
         }
         return UserCode(PYTHON, lasting, changing=changed(self._after_start, method))
 
@@ -79,10 +79,10 @@ class UserCodeWatch:
                 found.pop(f"{type(self._method).__name__}.{field.name}", None)
         return found
 
-    def _of_link(self) -> Fingerprints:
+    def _of_rules(self) -> Fingerprints:
         found: Fingerprints = {}
         if self._group.rank == 0:
-            for name, code in self._link_code.items():
+            for name, code in self._rules.items():
                 found |= Fingerprinter().of(name, code)
         return found
 

@@ -34,8 +34,9 @@ class Times(NamedTuple):
     gradient: Array
     latency: OnArcs
     uplink: OnArcs
-    """For one byte, as is the next."""
+    """The time of one byte on the sender's uplink."""
     edge: OnArcs
+    """The time of one byte on the edge."""
 
 
 class Clock:
@@ -44,16 +45,15 @@ class Clock:
         self.times: Array = memory.keep("clock", hosted, np.zeros(len(hosted)))
 
     def compute(self, passes: Any = 1.0) -> None:
-        """Over its rows, by every agent or by each."""
+        """`passes` over an agent's rows: one number for all the agents, or one for each."""
         self.times += self._given.gradient * passes
 
     def timed_round(self, graph: RoundGraph, sizes: Any, sent: Flags | None = None) -> "TimedRound":
         """`sizes` are the bytes on every outgoing arc or on each. Unless all do, `sent` says which
         carry a message, if only an empty one."""
         given, senders = self._given, graph.outgoing.rows
-        sending = np.bincount(senders, sizes * given.uplink.on(graph), len(self.times)).astype(
-            float
-        )
+        on_uplinks = sizes * given.uplink.on(graph)
+        sending = np.bincount(senders, on_uplinks, len(self.times)).astype(float)
         under_way = np.maximum(sending[senders], sizes * given.edge.on(graph))
         delays = under_way + given.latency.on(graph)
         if sent is not None:
@@ -62,7 +62,7 @@ class Clock:
 
 
 class TimedRound:
-    """It can be repeated."""
+    """What one round adds to the clocks. It can be repeated."""
 
     def __init__(
         self, times: Array, graph: RoundGraph, sending: Array, delays: Array, channel: Any

@@ -13,7 +13,7 @@ from .topology import Topology
 
 
 class Slots:
-    """Where each arc of one round's graph stands among all the hosted agents' slots, in a row."""
+    """Where each arc of one round's graph stands among the hosted agents' slots, flattened."""
 
     def __init__(self, topology: Topology, graph: RoundGraph) -> None:
         self.graph, self._shape = graph, topology.neighbours.numbers.shape

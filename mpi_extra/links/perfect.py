@@ -20,10 +20,9 @@ if TYPE_CHECKING:
 
 def open_link(context: LinkContext, options: LinkOptions, method: Method[Any]) -> Link:
     is_perfect = context.network.self_weights is not None and not link_layers(options)
-    perfect = TimedPerfectLink if context.clock else PerfectLink
-    return (perfect if is_perfect and context.message_type is np.float64 else Link)(
-        context, options, method
-    )
+    if not is_perfect or context.message_type is not np.float64:
+        return Link(context, options, method)
+    return (TimedPerfectLink if context.clock else PerfectLink)(context, options, method)
 
 
 class PerfectLink(Link):

@@ -26,14 +26,12 @@ class Relay:
 
     def hop(self, sending: Flags, receiving: Flags) -> "Hop":
         arcs = self._arcs._replace(pull=receiving.astype(float), share=sending.astype(float))
-        context = self._context
-        return Hop(
-            context, RoundGraph(arcs, self.hosted, context.network.agents, context.group.rank)
-        )
+        agents, rank = self._context.network.agents, self._context.group.rank
+        return Hop(self._context, RoundGraph(arcs, self.hosted, agents, rank))
 
 
 class Hop:
-    """One such round, which can be repeated."""
+    """One round over some of the edges, which can be repeated."""
 
     def __init__(self, context: LinkContext, graph: RoundGraph) -> None:
         self._context, self.graph, routes = context, graph, graph.to_all

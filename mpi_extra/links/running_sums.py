@@ -92,10 +92,8 @@ class SharingSum(RunningSum):
         senders, width = len(message.context.fixed_graph.to_all.ids), message.widths[part]
         first_sender = len(self.table)
         self.table = aligned_zeros(first_sender + senders, width)
-        self._by_arc, self._rates = (
-            self.table[self._hosted : first_sender],
-            self.table[first_sender:],
-        )
+        self._by_arc = self.table[self._hosted : first_sender]
+        self._rates = self.table[first_sender:]
         self.totals = aligned_zeros(senders, width)
 
     def update_behind(self, work: Indices, table: Array) -> None:

@@ -98,10 +98,8 @@ def spanning_tree(relay: Relay, agents: int, root: int = 0) -> Steps[Tree]:
         deepest[complete] = below[complete]
         (offers,) = np.nonzero((their_depth >= 0) & (depth[rows] < 0))
         found, first = np.unique(rows[offers], return_index=True)
-        depth[found], parent[found] = (
-            their_depth[offers[first]] + 1,
-            relay.neighbours[offers[first]],
-        )
+        depth[found] = their_depth[offers[first]] + 1
+        parent[found] = relay.neighbours[offers[first]]
         np.maximum.at(height, rows, their_height)
         height[depth == 0] = deepest[depth == 0]
         rounds += 1

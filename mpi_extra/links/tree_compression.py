@@ -19,7 +19,7 @@ Keep = Callable[[str, Indices | None, int], Array]
 
 
 class CompressedVector:
-    """An Encoding, for one call. A message is a string of bytes, with any exact entries first."""
+    """A WireFormat, for one call. A message is a string of bytes, with any exact entries first."""
 
     def __init__(
         self, context: LinkContext, tree: Tree, codec: Codec, keep: Keep, width: int, exact: int

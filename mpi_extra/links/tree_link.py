@@ -13,7 +13,7 @@ from .relay import Hop
 from .tree import Tree
 
 
-class Encoding(Protocol):
+class WireFormat(Protocol):
     """How the vectors of one call travel. What is packed has a row for each message."""
 
     def carry(self, hop: Hop, packed: Any) -> Any: ...
@@ -69,7 +69,7 @@ class Rounded(Doubles):
         return np.hstack([rounded.view(self._type), exact.view(float)])
 
 
-EncodingFor = Callable[[str, int, int], Encoding]
+FormatFor = Callable[[str, int, int], WireFormat]
 """From a vector's name, its width, and how many of its last entries are exact."""
 
 
@@ -83,8 +83,8 @@ class _Level(NamedTuple):
 class TreeLink:
     """Its calls ``sum`` and ``broadcast`` are the Agent's."""
 
-    def __init__(self, encoding_for: EncodingFor) -> None:
-        self._encoding_for, self._calls = encoding_for, 0
+    def __init__(self, format_for: FormatFor) -> None:
+        self._format_for, self._calls = format_for, 0
 
     def use(self, tree: Tree) -> None:
         self._tree, self._hosted = tree, len(tree.relay.hosted)
@@ -92,29 +92,29 @@ class TreeLink:
 
     def sum(self, x: Array, exact: int = 0) -> Array:
         sums = np.array(self._checked(x, exact, "tree_sum"))
-        encoding = self._next_encoding("sum", sums.shape[1], exact)
+        wire = self._next_format("sum", sums.shape[1], exact)
         for hop, _, children in reversed(self._levels):
-            packed = encoding.carry(hop, encoding.to_parents(sums[hop.senders], hop.senders))
+            packed = wire.carry(hop, wire.to_parents(sums[hop.senders], hop.senders))
             # One child after another, so that a sum rounds alike on any number of ranks.
-            arrivals = encoding.from_children(packed, children)
+            arrivals = wire.from_children(packed, children)
             for row, vector in zip(hop.receivers.tolist(), arrivals, strict=True):
                 sums[row] += vector
         return sums
 
     def broadcast(self, x: Array, exact: int = 0) -> Array:
         copies = np.array(self._checked(x, exact, "tree_broadcast"))
-        encoding = self._next_encoding("broadcast", copies.shape[1], exact)
+        wire = self._next_format("broadcast", copies.shape[1], exact)
         (root,) = np.nonzero(self._tree.depths == 0)
         # All that have heard hold the same, so a rank keeps one copy, and hands it on unchanged.
-        packed, reached = encoding.to_children(copies[root]), [root]
+        packed, reached = wire.to_children(copies[root]), [root]
         for _, hop, _ in self._levels:
             shape = len(hop.senders), packed.shape[1]
-            arrivals = encoding.carry(hop, np.broadcast_to(packed, shape))
+            arrivals = wire.carry(hop, np.broadcast_to(packed, shape))
             packed = arrivals[:1] if len(arrivals) else packed
             reached.append(hop.receivers)
         rows = np.concatenate(reached)
         if len(rows):
-            copies[rows] = encoding.from_root(packed)
+            copies[rows] = wire.from_root(packed)
         return copies
 
     def begin_step(self) -> None:
@@ -137,9 +137,8 @@ class TreeLink:
         for hop, _, children in reversed(self._all_levels):
             bits = hop.carry(self._below[hop.senders])
             np.bitwise_or.at(self._below, hop.receivers, bits)
-            self._below_children[order[np.searchsorted(self._children, children, sorter=order)]] = (
-                bits
-            )
+            slots = order[np.searchsorted(self._children, children, sorter=order)]
+            self._below_children[slots] = bits
 
     def restrict_to(self, clients: Indices | None) -> None:
         """From now on, only the edges on the paths from the root to those agents are used."""
@@ -171,9 +170,9 @@ class TreeLink:
             for depth in range(1, tree.height + 1)
         ]
 
-    def _next_encoding(self, call: str, width: int, exact: int) -> Encoding:
+    def _next_format(self, call: str, width: int, exact: int) -> WireFormat:
         self._calls += 1
-        return self._encoding_for(f"{call} {self._calls} {width} {exact}", width, exact)
+        return self._format_for(f"{call} {self._calls} {width} {exact}", width, exact)
 
     def _checked(self, x: Array, exact: int, call: str) -> Array:
         array = as_doubles(x, f"agent.{call}")

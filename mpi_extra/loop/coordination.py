@@ -12,7 +12,7 @@ from ..links.link import Step
 from ..links.relay import Relay
 from ..links.stack import link_layers
 from ..links.tree import Tree, finished, spanning_tree, star
-from ..links.tree_link import Doubles, Encoding, Rounded, TreeLink
+from ..links.tree_link import Doubles, Rounded, TreeLink, WireFormat
 from ..methods.coordinated import sampled_clients
 from ..participation import Participants
 from ..storage.memory import Memory, Stored
@@ -35,7 +35,7 @@ class Coordination:
         layers = link_layers(setup.link_options)
         codecs = [layer.codec(context) for layer in layers if isinstance(layer, EncodingLayer)]
         self._codec = codecs[0] if codecs else None
-        self.link, self._has_tree = TreeLink(self._encoding_for), False
+        self.link, self._has_tree = TreeLink(self._format_for), False
         self.restore({})
 
     def begin(self) -> None:
@@ -83,7 +83,7 @@ class Coordination:
         self._memory, self._arrays = Memory(stored), dict[str, Array]()
 
     def _sample(self, clients: Participants) -> None:
-        """Every agent draws the same from the seed, so this costs no message."""
+        """Every agent draws the same clients from the seed, so this costs no message."""
         draws, agents = self._kept("draws", None, 1), self._constants.agents
         keys = self._context.rng(Purpose.CLIENTS, int(draws.item()), np.arange(agents))
         draws += 1
@@ -91,7 +91,7 @@ class Coordination:
         clients.wake(np.isin(np.arange(agents), chosen))
         self.link.restrict_to(chosen)
 
-    def _encoding_for(self, name: str, width: int, exact: int) -> Encoding:
+    def _format_for(self, name: str, width: int, exact: int) -> WireFormat:
         kind = self._context.message_type
         if self._codec is None or exact == width:
             return Doubles() if kind is np.float64 else Rounded(kind, width, exact)

@@ -120,7 +120,7 @@ class RunningMethod:
         # Imported here, as below, so that other runs do not pay for them.
         from .sleeping import Sleeping
 
-        link_context.participants = participants = self._spare_sleepers(setup)
+        link_context.participants = participants = self._work_for_participants_only(setup)
         self._sleeping = Sleeping(setup, participants, self.oracle_context.memory)
 
     def _coordinate(self, setup: RankSetup, link_context: LinkContext) -> None:
@@ -129,7 +129,7 @@ class RunningMethod:
         from .coordination import Coordination
 
         samples = sampled_clients(setup.method, setup.constants) < setup.constants.agents
-        clients = self._spare_sleepers(setup) if samples else None
+        clients = self._work_for_participants_only(setup) if samples else None
         self.coordination = Coordination(setup, link_context, clients)
         if setup.constants.server:
             self._oracle_layers.append(EmptyServer())
@@ -141,13 +141,13 @@ class RunningMethod:
         if setup.method.step_parameter is None:
             self._oracle_layers.append(self._schedule)
 
-    def _spare_sleepers(self, setup: RankSetup) -> "Participants":
-        from ..oracles.layers.sleepers import SparingSleepers
+    def _work_for_participants_only(self, setup: RankSetup) -> "Participants":
+        from ..oracles.layers.participants_only import ParticipantsOnly
         from ..participation import Participants
 
         participants = Participants(self.problem.hosted, setup.constants.agents, self._tally)
         self.oracle_context = self.oracle_context._replace(participants=participants)
-        self._oracle_layers.insert(0, SparingSleepers())
+        self._oracle_layers.insert(0, ParticipantsOnly())
         return participants
 
     def _start(self) -> None:

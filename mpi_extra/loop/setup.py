@@ -41,3 +41,7 @@ class RankSetup(NamedTuple):
     """If the run keeps a simulated clock."""
     epoch: float | None = None
     """The gradients in which the agents pass over their rows once, where they have rows."""
+
+    @property
+    def has_attackers(self) -> bool:
+        return self.measured.problem.agents < self.problem.clients

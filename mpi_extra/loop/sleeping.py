@@ -1,4 +1,4 @@
-"""Partial participation, as far as the method's state goes: a sleeper's rows do not change."""
+"""Partial participation, as far as the method's state goes: a sleeping agent's rows stay."""
 
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from ..links.link import Step
-from ..participation import Participants, Schedule
+from ..participation import Participants, ParticipationRule
 from ..storage.memory import Memory
 from ..streams import CounterRng
 from .setup import RankSetup
 
 
 class Sleeping:
-    """The agents of a rank step together, so the sleepers' rows are put back afterwards."""
+    """The agents of a rank step together, so the sleeping agents' rows are put back afterwards."""
 
     def __init__(self, setup: RankSetup, participants: Participants, memory: Memory) -> None:
         hosted = setup.problem.hosted
         self._participants, self._hosted = participants, len(hosted)
-        schedule, rng = Schedule(setup.link_options.participation), CounterRng(setup.seed)
-        self._awake_in = partial(schedule.awake, agents=setup.problem.agents, rng=rng)
+        rule, rng = ParticipationRule(setup.link_options.participation), CounterRng(setup.seed)
+        self._awake_in = partial(rule.awake, agents=setup.problem.agents, rng=rng)
         self._iterations = memory.keep("participation", hosted, np.zeros(len(hosted), int))
 
     def around(self, step: Step) -> Step:

@@ -19,7 +19,7 @@ METHODS = (
 """The decentralized ones."""
 COORDINATED = ("central-gd", "central-agd", "central-lbfgs", "fedavg", "scaffold")
 EVERY_METHOD = (*METHODS, *COORDINATED, "gossip")
-"""With the one that averages, and minimises nothing."""
+"""``gossip`` only averages, and minimises nothing."""
 # What advice names first: simple methods that between them cover every link.
 FIRST_CHOICES = ("extra", "gradient-tracking", "nids", "lead", "push-pull", "relaxed-admm")
 

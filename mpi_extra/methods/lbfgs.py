@@ -29,8 +29,8 @@ class Lbfgs:
         self._steps, self._changes = kept("pairs", 2, memory, dim)
         self._base, self._best = kept("points", 2, 2 * dim + 1)
         self._numbers = kept("numbers", 4)
-        pairs, self._scale, self._error, doubts = self._numbers.tolist()
-        self._pairs, self._doubts = int(pairs), bool(doubts)
+        pairs, self._scale, self._error, distrusts = self._numbers.tolist()
+        self._pairs, self._distrusts_interpolation = int(pairs), bool(distrusts)
         self._is_first, self._scale = not self._scale, self._scale or first_step
 
     def after(self, x: Array, value: float, gradient: Array) -> tuple[Array, bool]:
@@ -40,10 +40,11 @@ class Lbfgs:
         is_best = self._is_first or (is_finite and value <= best.value + _ROUNDING * abs(value))
         if is_best:
             _write(self._best, trial)
-        following = (
-            self._from(trial) if self._is_first else self._following(trial, is_finite, is_best)
-        )
-        self._numbers[:] = self._pairs, self._scale, self._error, self._doubts
+        if self._is_first:
+            following = self._from(trial)
+        else:
+            following = self._following(trial, is_finite, is_best)
+        self._numbers[:] = self._pairs, self._scale, self._error, self._distrusts_interpolation
         return following, is_best
 
     def _following(self, trial: Point, is_finite: bool, is_best: bool) -> Array:
@@ -55,7 +56,7 @@ class Lbfgs:
         rise, rounding = trial.value - base.value, _ROUNDING * abs(base.value)
         is_curved = curvature > 1e-12 * np.linalg.norm(step) * np.linalg.norm(change)
         is_quadratic = abs(rise - slope - curvature / 2) <= _QUADRATIC * curvature + rounding
-        if is_curved and is_quadratic and slope < 0 and not self._doubts:
+        if is_curved and is_quadratic and slope < 0 and not self._distrusts_interpolation:
             length = -slope / curvature
             # In units of one evaluation's error.
             error = abs(1 - length) * max(self._error, 1) + length
@@ -64,7 +65,7 @@ class Lbfgs:
                 value, gradient = base.value + length * slope / 2, base.gradient + length * change
                 return self._from(Point(base.x + length * step, value, gradient), error)
         if (is_best or not self._error) and rise <= _ARMIJO * min(slope, 0) + rounding:
-            self._doubts = False
+            self._distrusts_interpolation = False
             if is_curved:
                 self._remember(step, change, curvature)
             elif step.any():
@@ -72,7 +73,7 @@ class Lbfgs:
             return self._from(trial)
         if self._error:
             # The base was never evaluated, so it may be what is wrong.
-            self._doubts = True
+            self._distrusts_interpolation = True
             if is_curved:
                 self._remember(step, change, curvature)
             return self._from(_read(self._best))

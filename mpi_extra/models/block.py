@@ -12,7 +12,7 @@ import numpy as np
 import torch
 
 from ..arrays import Array, Flags, Indices
-from ..plugins import describe_exception
+from ..plugins import exception_line
 from ..problems.base import Block
 from ..problems.custom import difference_product
 from .flat import FlatModel, evaluating, private_generator
@@ -20,6 +20,7 @@ from .task import Examples, Task
 
 _ROWS_IN_A_PASS = 256
 _POWER_ITERATIONS = 15
+_DIVERGED_SIZE = 1e4
 
 
 class Evaluation:
@@ -54,8 +55,8 @@ class ModelBlock(Block):
         self.row_counts = np.array([len(shard.targets) for shard in shards], np.intp)
         self.row_count = int(self.row_counts.sum())
         self._first_buffers, self.mean_buffers = model.buffers(), model.buffers()
-        self.buffer_size = len(self.mean_buffers) and len(self.mean_buffers) + 1
-        # Each agent's own, and then a 1 once it has trained.
+        # An agent's row holds its own buffers, and then a 1 once it has trained.
+        self.buffer_size = len(self.mean_buffers) + 1 if len(self.mean_buffers) else 0
         self.buffers = np.tile(np.append(self.mean_buffers, 0), (len(shards), 1))
         self._rows, self._whole = np.arange(len(shards)), self
         self._evaluation = Evaluation(self, shards)
@@ -74,7 +75,7 @@ class ModelBlock(Block):
                 self.load(x[row], self.buffers[row, :-1])
                 inputs, targets = self._shards[row].gathered(batches[row])
                 torch.default_generator.manual_seed(int(seeds[row]))
-                with self._blaming("a mini-batch", inputs, gradients[row]):
+                with self._catching_faults("a mini-batch", inputs, gradients[row]):
                     model.put_gradient(
                         self.task.loss(model.module(inputs), targets), gradients[row]
                     )
@@ -164,7 +165,7 @@ class ModelBlock(Block):
         totals = np.zeros(2)
         with evaluating(self.model.module), private_generator(0):
             for inputs, targets in _passes(shard):
-                with self._blaming("evaluation", inputs, totals):
+                with self._catching_faults("evaluation", inputs, totals):
                     outputs = self.model.module(inputs)
                     loss = float(self.task.loss(outputs, targets)) * len(targets)
                     totals += loss, self.task.correct(outputs, targets)
@@ -174,23 +175,23 @@ class ModelBlock(Block):
         part, model = np.empty(self.dim), self.model
         with evaluating(model.module), private_generator(0), torch.enable_grad():
             for inputs, targets in _passes(shard):
-                with self._blaming("evaluation", inputs, part):
+                with self._catching_faults("evaluation", inputs, part):
                     model.put_gradient(self.task.loss(model.module(inputs), targets), part)
                 total += len(targets) / len(shard.targets) * part
 
     @contextmanager
-    def _blaming(self, purpose: str, inputs: Any, result: Array) -> Iterator[None]:
-        """The fault is kept until all ranks can stop together. That of a diverged x is none."""
+    def _catching_faults(self, purpose: str, inputs: Any, result: Array) -> Iterator[None]:
+        """A fault is kept until all ranks can stop together. At a diverged x, it counts as NaN."""
         try:
             yield
         except MemoryError:
             raise
         except Exception as error:
             result[:] = math.nan
-            if np.abs(self.model.x).max() < 1e4:
+            if np.abs(self.model.x).max() < _DIVERGED_SIZE:
                 self._whole.fault = self._whole.fault or (
                     f"the model {self.model.name} or its loss fails in {purpose}, on inputs of "
-                    f"shape {tuple(inputs.shape)}: {describe_exception(error, own=99)}"
+                    f"shape {tuple(inputs.shape)}: {exception_line(error)}"
                 )
 
 

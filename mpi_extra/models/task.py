@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from ..arrays import Indices
 from ..errors import InputError, listing
-from ..plugins import Plugin, describe_exception
+from ..plugins import Plugin, exception_line
 from ..problems.linear import Shard, as_dense
 from ..problems.preparation import Encoding
 from .flat import FlatModel, evaluating, private_generator
@@ -32,7 +32,7 @@ class Examples(NamedTuple):
 
 
 class WholeNumbers(NamedTuple):
-    """Whether all the data's are such, so that a model may mean them as indices."""
+    """Whether the data's inputs, and its targets, are all whole, so that they may be indices."""
 
     inputs: bool
     targets: bool
@@ -86,7 +86,9 @@ class Task:
     def _fit_inputs(self, may_be_indices: bool) -> Any:
         shape, errors = (_TRIAL_ROWS, *self._encoding.input_shape), []
         trials = [torch.randn(shape).to(self._model.dtype)]
-        for inputs in [*trials, torch.zeros(shape, dtype=torch.long)] if may_be_indices else trials:
+        if may_be_indices:
+            trials.append(torch.zeros(shape, dtype=torch.long))
+        for inputs in trials:
             try:
                 outputs, self._input_type = self._model.module(inputs), inputs.dtype
             except Exception as error:
@@ -97,7 +99,7 @@ class Task:
             return outputs
         raise InputError(
             f"the model {self._model.name} does not fit the data: on {shape[0]} rows, of shape "
-            f"{shape}, it raised {describe_exception(errors[0], own=99)}"
+            f"{shape}, it raised {exception_line(errors[0])}"
         )
 
     def _softmax(self, outputs: Any) -> Callable[[Any, Any], Any]:
@@ -105,10 +107,8 @@ class Task:
         shape = tuple(getattr(outputs, "shape", ()))
         width = shape[1] if len(shape) == 2 and shape[0] == _TRIAL_ROWS else 0
         if all(isinstance(k, float) and k.is_integer() and 0 <= k < width for k in labels):
-            self._output_of_class, self.classes = (
-                np.array(labels, np.intp),
-                [*map(float, range(width))],
-            )
+            self._output_of_class = np.array(labels, np.intp)
+            self.classes = [*map(float, range(width))]
         elif width == len(labels):
             self.notes.append(f"the model's outputs stand for the classes {listing(labels)}.")
         else:
@@ -141,7 +141,8 @@ class Task:
             return code.loaded(outputs, targets).mean()
 
         errors = []
-        for kind in (self._model.dtype, torch.long)[: 1 + may_be_indices]:
+        kinds = [self._model.dtype, torch.long] if may_be_indices else [self._model.dtype]
+        for kind in kinds:
             targets = torch.zeros((_TRIAL_ROWS, *self._encoding.target_shape), dtype=kind)
             try:
                 value = float(loss(outputs, targets))
@@ -158,7 +159,7 @@ class Task:
             return loss
         raise InputError(
             f"{code} does not fit the model's outputs and the targets: it raised "
-            f"{describe_exception(errors[0], own=99)}"
+            f"{exception_line(errors[0])}"
         )
 
 

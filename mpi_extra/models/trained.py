@@ -26,9 +26,8 @@ def trained_module(given: Any, x: Array, rest: Array, input_shape: list[int]) ->
 
 
 def outputs_of(module: Any, inputs: Array, are_indices: bool) -> Array:
-    kind = (
-        torch.long if are_indices else next(p for p in module.parameters() if p.requires_grad).dtype
-    )
+    trained = next(p for p in module.parameters() if p.requires_grad)
+    kind = torch.long if are_indices else trained.dtype
     with torch.no_grad():
         parts = [module(part) for part in torch.tensor(inputs, dtype=kind).split(256)]
     return np.asarray(torch.cat(parts).double().numpy())

@@ -99,9 +99,8 @@ class Monitor:
         def on_root(totals: Array) -> int:
             nonlocal sample
             if sample is not None:
-                sample = self._sample_of(self._mean.copy(), totals)._replace(
-                    iterates=iterates, time=time
-                )
+                sample = self._sample_of(self._mean.copy(), totals)
+                sample = sample._replace(iterates=iterates, time=time)
             return respond(sample, totals.item(_SIGNALLED) > 0)
 
         measuring.run(on_root)
@@ -155,9 +154,9 @@ class Monitor:
         iterates = np.empty((0 if self._group.rank else self._whole.agents, x.shape[1]))
         for agents, rows in self._group.gather((self._whole.hosted, x)):
             iterates[agents] = rows
-        return (
-            iterates if self._group.rank else self._measured.answers(iterates, self._whole.clients)
-        )
+        if self._group.rank:
+            return iterates
+        return self._measured.answers(iterates, self._whole.clients)
 
     def _feasible_mean(self, total: Array) -> Array:
         mean, has_failure = total / self._answers, total[-1]

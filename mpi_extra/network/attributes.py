@@ -6,6 +6,10 @@ from typing import Any, NamedTuple, Self
 Values = Mapping[str, Any]
 
 
+class UnusedWeights(str):
+    """A note that the values on a graph's edges are unused. An option that reads any drops it."""
+
+
 class Attributes(NamedTuple):
     nodes: dict[str, Values]
     edges: dict[tuple[str, str], list[Values]]

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Flags, Indices
 from ..streams import CounterRng, Purpose, stream
+from .estimators import AGENT_ID
 from .oracle import OracleContext
 
 
@@ -15,15 +16,14 @@ def batches_in_an_epoch(rows: Indices, batch: int) -> Indices:
 
 class ShuffledEpochs:
     def __init__(self, context: OracleContext, row_counts: Indices, batch: int) -> None:
-        self._seed, self._hosted, self._rng = (
-            context.seed,
-            context.problem.hosted,
-            CounterRng(context.seed),
-        )
+        self._seed, self._rng = context.seed, CounterRng(context.seed)
+        self._hosted = context.problem.hosted
         self._row_counts, self._batch = row_counts.tolist(), batch
         self._lengths = batches_in_an_epoch(row_counts, batch).tolist()
-        self.draws: Indices = context.memory.keep("batches", self._hosted, 0 * self._hosted)
-        """Each agent's so far."""
+        self.draws: Indices = context.memory.keep(
+            "batches", self._hosted, np.zeros_like(self._hosted)
+        )
+        """How many batches each agent has drawn."""
         self._orders: dict[int, tuple[int, Indices]] = {}
 
     def latest(self, awake: Flags) -> dict[int, Indices]:
@@ -33,7 +33,7 @@ class ShuffledEpochs:
 
     def seeds(self) -> Indices:
         """For the dropout of each agent's latest batch."""
-        uniforms = self._rng(Purpose.DROPOUT, 0, self._hosted * 2**40 + self.draws)
+        uniforms = self._rng(Purpose.DROPOUT, 0, self._hosted * AGENT_ID + self.draws)
         return (uniforms * 2**53).astype(np.intp)
 
     def _batch_of(self, row: int) -> Indices:

@@ -17,7 +17,7 @@ from ..streams import CounterRng, Purpose
 from .oracle import OracleContext
 
 # The id of a row of data is its agent's number times this, plus its index.
-_AGENT_ID = 2**40
+AGENT_ID = 2**40
 
 
 def require_repeatable(estimator: str, has_drawn: bool) -> None:
@@ -36,8 +36,8 @@ class Sgd:
     def __init__(self, context: OracleContext, batch: int) -> None:
         self._rows = rows = cast(Rows, context.problem.block.by_rows)
         self._rng, self._counts = CounterRng(context.seed), context.tally.data
-        self._shape, self._agent_ids = context.problem.shape, context.problem.hosted * _AGENT_ID
-        self._sizes = np.minimum(rows.row_counts, min(batch, _AGENT_ID))
+        self._shape, self._agent_ids = context.problem.shape, context.problem.hosted * AGENT_ID
+        self._sizes = np.minimum(rows.row_counts, min(batch, AGENT_ID))
         self._offsets = BatchIndices.first(self._sizes).offsets
         self._weights = (rows.row_counts / np.maximum(self._sizes, 1))[:, None]
         self._draw_ids = self._agent_ids[:, None] + np.arange(self._sizes.max())
@@ -64,7 +64,7 @@ class Sgd:
         self._counts[GRADIENTS] += 1
         if self._participants:
             self._has_slept &= ~self._awake
-            self._participants.spare_sleepers("gradients")
+            self._participants.discount_sleeping_agents("gradients")
         return estimate + self._rows.ridge * x
 
     @property
@@ -81,7 +81,7 @@ class Sgd:
     def _estimate(self, x: Array, batch: BatchIndices) -> Array:
         return self._weights * self._rows.summed(self._slopes(x, batch), batch)
 
-    def _now_and_then(self) -> Flags:
+    def _coin_flips(self) -> Flags:
         """True for each agent with the probability batch/rows."""
         uniforms = self._rng(Purpose.ANCHOR, self._draws.item(0), self._agent_ids)
         return uniforms * self._weights[:, 0] < 1
@@ -133,7 +133,7 @@ class Svrg(Sgd):
         return estimate
 
     def _offer(self, x: Array, to: Flags) -> None:
-        if (moving := self._now_and_then() & to).any():
+        if (moving := self._coin_flips() & to).any():
             self._move(x, moving)
 
     def _move(self, x: Array, moving: Flags) -> None:
@@ -177,7 +177,7 @@ class Sarah(Sgd):
         self._estimates: Array = keep("sampling estimates", ids, np.zeros(self._shape))
 
     def _estimate(self, x: Array, batch: BatchIndices) -> Array:
-        refreshing = (self._is_new | self._now_and_then()) & self._awake
+        refreshing = (self._is_new | self._coin_flips()) & self._awake
         batch = batch.of_agents(~refreshing)
         change = self._slopes(x, batch) - self._slopes(self._points, batch)
         self._estimates += self._weights * self._rows.summed(change, batch)

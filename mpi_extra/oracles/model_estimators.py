@@ -9,7 +9,7 @@ from ..conversion import with_shape
 from ..counters import GRADIENTS, ROWS
 from ..streams import CounterRng, Purpose
 from .batches import ShuffledEpochs
-from .estimators import require_repeatable
+from .estimators import AGENT_ID, require_repeatable
 from .oracle import OracleContext
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Sgd:
         estimate = self._corrected(x, self._at(x, batches, trains=not same_batch), batches)
         context.tally[GRADIENTS] += 1
         if context.participants:
-            context.participants.spare_sleepers("gradients")
+            context.participants.discount_sleeping_agents("gradients")
         return estimate + self._block.convexity * x if self._block.convexity else estimate
 
     @property
@@ -72,9 +72,9 @@ class _Anchored(Sgd):
         self._move(x, self._awake & (self._epochs.draws == 1))
         return gradient - self._at(self._anchors, batches) + self._at_anchors
 
-    def _now_and_then(self) -> Flags:
+    def _coin_flips(self) -> Flags:
         """True for each agent that is awake, with the probability batch/rows."""
-        ids = self._context.problem.hosted * 2**40 + self._epochs.draws
+        ids = self._context.problem.hosted * AGENT_ID + self._epochs.draws
         uniforms = CounterRng(self._context.seed)(Purpose.ANCHOR, 0, ids)
         return (uniforms * self._block.row_counts < self._batch) & self._awake
 
@@ -99,26 +99,28 @@ class Svrg(_Anchored):
     def __init__(self, context: OracleContext, batch: int) -> None:
         super().__init__(context, batch)
         hosted = context.problem.hosted
-        self._is_steered = context.memory.keep("sampling steered", hosted, hosted < 0)
+        self._method_moves_anchor = context.memory.keep(
+            "sampling steered", hosted, np.zeros(len(hosted), bool)
+        )
 
     def anchor(self, x: Array) -> Array:
-        self._is_steered[:] = True
+        self._method_moves_anchor[:] = True
         is_new = self._epochs.draws == 0
-        self._move(x, self._now_and_then() & ~is_new)
+        self._move(x, self._coin_flips() & ~is_new)
         self._anchors[is_new] = x[is_new]
         return self._anchors.copy()
 
     def _corrected(self, x: Array, gradient: Array, batches: Batches) -> Array:
-        if self._is_steered[0]:
+        if self._method_moves_anchor[0]:
             return super()._corrected(self._anchors, gradient, batches)
         estimate = super()._corrected(x, gradient, batches)
-        self._move(x, self._now_and_then())
+        self._move(x, self._coin_flips())
         return estimate
 
 
 class Sarah(_Anchored):
     def _corrected(self, x: Array, gradient: Array, batches: Batches) -> Array:
-        self._move(x, self._now_and_then() & (self._epochs.draws > 1))
+        self._move(x, self._coin_flips() & (self._epochs.draws > 1))
         estimate, awake = super()._corrected(x, gradient, batches), self._awake
         self._anchors[awake], self._at_anchors[awake] = x[awake], estimate[awake]
         return estimate

@@ -15,7 +15,6 @@ Parse = Callable[[str, object], float]
 
 _SECONDS_PER_KILOMETRE = 5e-6
 _EARTH_KILOMETRES = 6371.0
-_SERVER = "the server"
 _COORDINATES = {90: ("latitude", "lat"), 180: ("longitude", "lon", "lng", "long")}
 
 
@@ -30,7 +29,7 @@ class AttributeReader:
     def of_node(self, agent: int, name: str, parse: Parse) -> float:
         values = self._of_node(agent)
         if (found := _value_in(values, name)) is None:
-            raise self._missing(self._node(agent), name, values)
+            raise self._missing(self._node(agent), [agent], name, values)
         return parse(f"{self._flag}: the {name} of {self._node(agent)}", found)
 
     def of_edge(self, sender: int, receiver: int, name: str, parse: Parse) -> float:
@@ -38,7 +37,8 @@ class AttributeReader:
         edge, parallel = self._edge(sender, receiver), self._of_edge(sender, receiver)
         given = [value for values in parallel if (value := _value_in(values, name)) is not None]
         if not given:
-            raise self._missing(edge, name, (key for values in parallel for key in values))
+            present = (key for values in parallel for key in values)
+            raise self._missing(edge, [sender, receiver], name, present)
         found = {parse(f"{self._flag}: the {name} of {edge}", value) for value in given}
         if len(found) > 1:
             self._note(f"where parallel edges differ in their {name}, the quickest counts.")
@@ -83,19 +83,21 @@ class AttributeReader:
 
     def _node(self, agent: int) -> str:
         if agent == self._server:
-            return _SERVER
+            return "the server"
         name, label = self._names[agent], self._of_node(agent).get("label")
         return f"node {name}" + ("" if label in (None, name) else f" ({label})")
 
     def _edge(self, sender: int, receiver: int) -> str:
         return f"the edge from {self._node(sender)} to {self._node(receiver)}"
 
-    def _missing(self, owner: str, name: str, present: Iterable[str]) -> InputError:
+    def _missing(
+        self, owner: str, agents: list[int], name: str, present: Iterable[str]
+    ) -> InputError:
         names = dict.fromkeys(map(str, present))
         has = f"It has {listing(names, 12)}." if names else "It has no attributes at all."
         if name.lower() in map(str.lower, names):
             has = "Its value is empty."
-        if owner.endswith(_SERVER) or f"from {_SERVER}" in owner:
+        if self._server in agents:
             has = (
                 "No graph holds --server, so give one number, or leave it out and give a star "
                 "whose hub is the coordinator."

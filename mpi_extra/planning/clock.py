@@ -1,7 +1,6 @@
 """From --latency, --bandwidth and the like to each agent's and each arc's times. Rank 0 only."""
 
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..declaration import flag
 from ..digests import digest_of
 from ..errors import InputError
 from ..links.clock import OnArcs, Times
+from ..network.attributes import UnusedWeights
 from ..options import ClockOptions
 from ..times import DISTANCE, attribute_in, bytes_per_second, duration
 from .attributes import AttributeReader, Parse
@@ -61,9 +61,8 @@ class NetworkTimes:
         return digest_of([array.astype(np.float32) for array in arrays])
 
     def still_holds(self, note: str) -> bool:
-        """A reader's note that the edges' values are unused does not, once one is read."""
         reads_edges = any(on_arcs.ids is not None for on_arcs in self._whole[1:])
-        return not (reads_edges and re.search(r"weights.* are not used", note))
+        return not (reads_edges and isinstance(note, UnusedWeights))
 
     def _on_arcs(self, name: str, parse: Parse, agents: int) -> OnArcs:
         given: Any = getattr(self._options, name)

@@ -10,7 +10,7 @@ from ..network.nodes import Nodes
 from ..options import CONSENSUS, ProblemOptions, StartOptions
 from ..problems.consensus import ConsensusBlock
 from ..ranks.group import Group
-from ..storage.summary import ProblemFacts
+from ..storage.summary import CONSENSUS_LOSS, ProblemFacts
 from .problem import Problem, require_memory
 from .start import Start, plan_start
 
@@ -24,7 +24,7 @@ def consensus_problem(
         start = replace(start, x0="random")
         notes.append("the agents start from standard normal draws; --x0 gives other values.")
     group.together(lambda: require_memory(len(hosted), dim))
-    facts = ProblemFacts(source=CONSENSUS, loss="squared distance to the start", dim=dim)
+    facts = ProblemFacts(source=CONSENSUS, loss=CONSENSUS_LOSS, dim=dim)
     planned = plan_start(group, start, hosted, nodes, facts)
     if planned.is_common:
         notes.append("all agents start from the same point, so they agree already.")

@@ -12,9 +12,9 @@ from ..errors import InputError
 from ..file_names import split_variable
 from ..names import is_numbering, order_by_name, positions_by_name
 from ..network.nodes import Nodes
-from ..options import CONSENSUS, ReferenceOptions, StartOptions, TextOptions
+from ..options import ReferenceOptions, StartOptions, TextOptions
 from ..storage.runs import SUMMARY, RunRecord, read_run
-from ..storage.summary import ProblemFacts
+from ..storage.summary import ProblemFacts, is_consensus
 
 Names = Sequence[object] | None
 _FROM_THE_MEAN = "all agents start from the earlier run's mean."
@@ -121,7 +121,7 @@ def _numbers(given: Any) -> Array:
 def _from_table(table: Labelled, nodes: Nodes, problem: ProblemFacts, notes: list[str]) -> Array:
     dim, classes, features = problem["dim"], _classes_of(problem), _features_of(problem)
     shape = table.values.shape
-    is_one_number_each = problem["source"] == CONSENSUS and dim == 1 and shape[0] == 1
+    is_one_number_each = is_consensus(problem) and dim == 1 and shape[0] == 1
     if is_one_number_each or _has_features_in_rows(table, problem, len(nodes.kept)):
         table = table.transposed()
     if classes and table.values.shape[1] != dim:
@@ -197,11 +197,9 @@ def _rows_of_run(run: RunRecord, names: Names, nodes: Nodes, notes: list[str]) -
 
 def _classes_of(problem: ProblemFacts) -> list[float | str]:
     """Those that have a vector of coefficients each."""
-    return (
-        (problem.get("classes") or [])
-        if problem["loss"] == "softmax" and "model" not in problem
-        else []
-    )
+    if problem["loss"] != "softmax" or "model" in problem:
+        return []
+    return problem.get("classes") or []
 
 
 def _features_of(problem: ProblemFacts) -> list[str] | None:

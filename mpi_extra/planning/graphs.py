@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, unknown
 from ..file_names import split_variable
 from ..network import GRAPH_SPECS, MATCHINGS, ONE_PEER, WEIGHT_RULES, generators
-from ..network.attributes import Attributes
+from ..network.attributes import Attributes, UnusedWeights
 from ..network.graph import Graph, adjacency_of, labelled_graph
 from ..options import AGENTS_IN_ONE_PROCESS, GraphFileOptions, NetworkOptions
 
@@ -119,7 +119,7 @@ def _from_networkx(given: Any) -> Graph:
     graph = replace(graph, attributes=Attributes.of(given.nodes(data=True), given.edges(data=True)))
     if any(weight is not None for *_, weight in given.edges(data="weight")):
         note = "graph: the weights of its edges are not used; `weights` takes a mixing matrix."
-        graph = replace(graph, notes=(*graph.notes, note))
+        graph = replace(graph, notes=(*graph.notes, UnusedWeights(note)))
     return graph
 
 

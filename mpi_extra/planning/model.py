@@ -11,10 +11,9 @@ import numpy as np
 from ..arrays import Array, Indices
 from ..digests import digest_of
 from ..errors import InputError
-from ..methods import is_built_in_class
-from ..methods.base import Constants, Method
+from ..methods.base import Constants
 from ..options import ProblemOptions
-from ..plugins import Plugin, describe_exception, is_user_code
+from ..plugins import Plugin, exception_line, is_user_code
 from ..problems.linear import Shard
 from ..problems.preparation import Encoding
 from ..ranks.group import Group
@@ -73,9 +72,17 @@ def model_problem(
         problem.fingerprints["the model's parameters"] = digest_of([first, rest])
     if tests:
         problem.held_out = Evaluation(block, list(map(task.examples, tests)))
-    problem.initialization = lambda seed: (
-        first if seed is None else FlatModel(maker.make(seed, example)).x.astype(float)
-    )
+
+    def initialization(seed: int | None) -> Array:
+        if seed is None:
+            return np.asarray(first)
+        if maker.is_instance:
+            raise InputError(
+                "--x0 random initializes each agent's model anew, so give a function for it."
+            )
+        return np.asarray(FlatModel(maker.make(seed, example)).x, float)
+
+    problem.initialization = initialization
     return problem
 
 
@@ -110,8 +117,6 @@ def model_start(
         return Start(initialization(None)[None], "the model's own")
     seeds = (int(stream(seed, Purpose.START, agent).integers(2**63)) for agent in hosted.tolist())
     rows = group.together(lambda: np.array(list(map(initialization, seeds))))
-    if group.broadcast("the model's parameters" in problem.fingerprints):
-        group.together(_refuse_random_copies)
     note = "with --x0 random, each agent has an initialization of the model of its own."
     return Start(rows, "random", (note,), is_common=False)
 
@@ -125,19 +130,19 @@ def settle_smoothness(
         return
     block = cast("ModelBlock", problem.block)
     starts = np.broadcast_to(cast(Array, start.rows), (len(block.row_counts), block.dim))
-    largest = group.merged(group.together(lambda: _curvature(block, starts)), max)
+    remedy = f"--set {request.method.step_parameter or 'L'}=X"
+    largest = group.merged(group.together(lambda: _curvature(block, starts, remedy)), max)
     problem.L, problem.is_L_known = _MARGIN * largest, True
     if not 0 < problem.L < math.inf:
-        raise InputError(f"the model's curvature at the start is {largest:g}, so give the step.")
-    step = request.method.step_parameter or "L"
+        raise InputError(f"the model's curvature at the start is {largest:g}, so give {remedy}.")
     problem.notes.append(
-        f"the step follows from the curvature at the start, which is a rough guide for a model. "
-        f"--set {step}=X gives your own."
+        "L, and any step that follows from it, comes from the curvature at the start, which is a "
+        f"rough guide for a model. {remedy} gives your own."
     )
 
 
 def _implied(request: MethodRequest, constants: Constants) -> float:
-    """0 if the method needs the true L, and NaN if it needs none at all."""
+    """0 if the method needs the true L, and NaN if --set gives it another."""
     try:
         one, other = (
             request.configured(replace(constants, L=L, mu=L / 1000))[0] for L in (1.0, 2.0)
@@ -146,23 +151,16 @@ def _implied(request: MethodRequest, constants: Constants) -> float:
         return 0.0
     if (name := one.step_parameter) and (step := getattr(one, name)) == getattr(other, name):
         return max(float(1 / step), constants.mu) if step > 0 else math.nan
-    is_unused = repr(one) == repr(other) and (request.sets("L") or not _mentions_L(type(one)))
-    return math.nan if is_unused else 0.0
+    return math.nan if request.sets("L") and repr(one) == repr(other) else 0.0
 
 
-def _mentions_L(method: type[Method[Any]]) -> bool:
-    members = (member for kind in method.__mro__ for member in vars(kind).values())
-    codes = (member.__code__ for member in members if hasattr(member, "__code__"))
-    return is_built_in_class(method) or any("L" in code.co_names for code in codes)
-
-
-def _curvature(block: "ModelBlock", starts: Array) -> float:
+def _curvature(block: "ModelBlock", starts: Array, remedy: str) -> float:
     try:
         return block.largest_curvature(starts)
     except (RuntimeError, IndexError, ValueError) as error:
         raise InputError(
-            "the model's curvature cannot be estimated, so give the step, as in --set alpha=0.1. "
-            f"It raised {describe_exception(error, own=99)}"
+            f"the model's curvature cannot be estimated, so give {remedy}. "
+            f"It raised {exception_line(error)}"
         ) from error
 
 
@@ -184,7 +182,3 @@ def _require_alike(models: list[tuple[int, int, str]]) -> None:
                 f"the model differs between ranks: rank 0's has {models[0][0]:,} parameters of "
                 f"{models[0][2]}, and rank {rank}'s has {theirs[0]:,} of {theirs[2]}."
             )
-
-
-def _refuse_random_copies() -> None:
-    raise InputError("--x0 random initializes each agent's model anew, so give a function for it.")

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from ..errors import InputError
-from ..network.attributes import Attributes
+from ..network.attributes import Attributes, UnusedWeights
 from ..network.graph import Graph, labelled_graph
 from .cells import is_missing, is_number, is_whole, is_word, near_spellings, quoted
 from .edge_columns import EdgeTable, edge_table, require_plain_edges
@@ -67,13 +67,14 @@ def _attributes(table: EdgeTable, ends: list[str]) -> Attributes:
     if not named:
         return Attributes({}, {})
     width = len(table.header or ())
-    # A longer row may hold a number that a decimal comma has split, so it gives nothing.
-    values = (
-        {name: row.cells[c] for c, name in named if c < len(row.cells)}
-        if not any(row.cells[width:])
-        else {}
-        for row in table.rows
-    )
+
+    def values_in(row: Row) -> dict[str, str]:
+        # A longer row may hold a number that a decimal comma has split, so it gives nothing.
+        if any(row.cells[width:]):
+            return {}
+        return {name: row.cells[c] for c, name in named if c < len(row.cells)}
+
+    values = map(values_in, table.rows)
     return Attributes.of((), zip(ends[::2], ends[1::2], values, strict=True))
 
 
@@ -170,10 +171,11 @@ def _note_unused_columns(table: EdgeTable, listed: NodeRows) -> None:
 
     if any(others(row) for row in table.rows if len(row.cells) > 2):
         first, second = (column + 1 for column in table.ends)
-        listed.notes.append(
+        note = UnusedWeights(
             f"{listed.path}: every line is an edge between columns {first} and {second}. The other "
             "columns, such as weights, are not used."
         )
+        listed.notes.append(note)
 
 
 def _place(position: int, table: EdgeTable, listed: NodeRows) -> str:

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import networkx as nx
 
 from ..errors import InputError
-from ..network.attributes import Attributes
+from ..network.attributes import Attributes, UnusedWeights
 from ..network.graph import Graph, labelled_graph
 from .content import parsing
 
@@ -56,7 +56,7 @@ def read_xml(text: str, path: Path, notes: list[str], expected: str | None) -> G
             (node.get("id"), of_node(node) | ({} if position is None else position.attrib))
         )
     if "weight" in keys.values() or any("weight" in edge.attrib for edge in edges):
-        notes.append(f"{path}: {_WEIGHTS_UNUSED}")
+        notes.append(UnusedWeights(f"{path}: {_WEIGHTS_UNUSED}"))
     defaults = (g.get("edgedefault", g.get("defaultedgetype")) for g in root.iter(f"{space}graph"))
     usual = "directed" if "directed" in defaults else None
     ways = (edge.get("directed", edge.get("type", usual)) for edge in edges)
@@ -141,7 +141,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _from_networkx(source: Any, path: Path, notes: list[str]) -> Graph:
     if any("weight" in attributes for *_, attributes in source.edges(data=True)):
-        notes.append(f"{path}: {_WEIGHTS_UNUSED}")
+        notes.append(UnusedWeights(f"{path}: {_WEIGHTS_UNUSED}"))
     graph = _graph(list(source.nodes(data=True)), source.edges(), source.is_directed(), path, notes)
     return replace(
         graph, attributes=Attributes.of(source.nodes(data=True), source.edges(data=True))

@@ -44,7 +44,6 @@ class Advice:
             self._lack_of_progress(),
             self._disagreement(),
             *self._overspending(),
-            *self._overshooting(),
             self._lack_of_mixing(),
             self._stationary_start(),
             self._missing_iterates(),
@@ -197,22 +196,21 @@ class Advice:
     def _overspending(self) -> list[str]:
         counts = self.ending.last.counts
         spent = {"rounds": counts.rounds, "gradients": counts.local_work}
-        return [
+        counted = [
             f"the run spent {spent[name]:,} {name}, which is {spent[name] - budget:,} over its "
             f"budget of {budget:,}: a step cannot be stopped halfway, and its cost is known only "
             "once it has run."
             for name, budget in self._budgets().items()
             if spent[name] > budget
         ]
-
-    def _overshooting(self) -> list[str]:
-        spent = {name: self.trace[-1].value_of(name) for name in self.budget.sampled_budgets}
-        return [
-            f"the run spent {spent[name]:,.4g} {name.replace('_', ' ')}, well over its budget of "
+        # A budget that only the samples watch is nearly always passed by a little.
+        sampled = [
+            f"the run spent {cost:,.4g} {name.replace('_', ' ')}, well over its budget of "
             f"{budget:,.4g}: it can stop only after a whole step, and at a sample."
             for name, budget in self.budget.sampled_budgets.items()
-            if spent[name] > budget * _NOTABLE_OVERSHOOT > 0
+            if (cost := self.trace[-1].value_of(name)) > budget * _NOTABLE_OVERSHOOT > 0
         ]
+        return counted + sampled
 
     def _budgets(self) -> dict[str, int]:
         given = {"rounds": self.budget.round_budget, "gradients": self.budget.gradients}

@@ -47,13 +47,10 @@ def band_of(runs: Sequence[RunRecord], cost: str, column: str) -> Band:
 
 def is_runaway(run: RunRecord) -> bool:
     """Whether it diverged, or ended far above where it began."""
-    column = "gradient_norm" if run.lacks_optimum else "relative_gap"
-    if column == "relative_gap" and run.summary["optimum"] is None:
-        return run.status == "diverged" or bool(
-            run.trace["objective"][-1] > 100 * abs(run.trace["objective"][0])
-        )
+    column = "relative_gap" if run.main_measure == "distance" else run.main_measure
     first, last = run.trace[column][[0, -1]]
-    usual = run.summary.get("gradient_scale", 1.0) if column == "gradient_norm" else 1.0
+    scales = {"gradient_norm": run.summary.get("gradient_scale", 1.0), "objective": abs(first)}
+    usual = scales.get(column, 1.0)
     return run.status == "diverged" or bool(last > 100 * np.fmax(first, usual))
 
 

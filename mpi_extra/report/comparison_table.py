@@ -14,6 +14,7 @@ from .cases import Case, has_clock, read_cases, shows_epochs, shows_rows
 from .comparison_row import AT_MOST_NOTE, Columns, Row
 from .criterion import MAXIMISE, Criterion
 
+_IN_PLACE_OF_THE_GAP = ("distance", "objective", "gradient_norm")
 _PENDING = "some cells are pending: they belong to other shards, or the same command goes on."
 _MOST_NOTES = 12
 
@@ -101,10 +102,8 @@ class ComparisonTable:
         measures = self._measures if every_measure else asked_for
         if manifest.goals == [None]:
             runs = [run for case in self.cases for run in case.first_runs().values()]
-            main = "gradient_norm" if any(run.lacks_optimum for run in runs) else "relative_gap"
-            if any(run.summary["optimum"] is None and not run.lacks_optimum for run in runs):
-                main = "objective"
-            main = "distance" if any(run.is_consensus for run in runs) else main
+            of_runs = {run.main_measure for run in runs}
+            main = next((name for name in _IN_PLACE_OF_THE_GAP if name in of_runs), "relative_gap")
             aims = [manifest.tune_for.removeprefix(MAXIMISE)] if manifest.tune_for else []
             measures = list(dict.fromkeys([main, "consensus_error", *measures, *aims]))
         return Columns(

@@ -41,12 +41,7 @@ class Criterion(NamedTuple):
         """How badly the run ends. It decides between runs of equal cost."""
         if isinstance(self.goal, Condition):
             return self.goal.shortfall(outcome.final(self.goal.column))
-        has_gap = outcome.result is None or not outcome.result.lacks_optimum
-        measure = "relative_gap" if has_gap else "gradient_norm"
-        if has_gap and outcome.result and outcome.result.is_consensus:
-            measure = "distance"
-        if has_gap and outcome.result and outcome.result.summary["optimum"] is None:
-            measure = "objective"
+        measure = outcome.result.main_measure if outcome.result else "relative_gap"
         if self.goal is None and self.tune_for:
             measure = self.tune_for
         value = outcome.final(measure.removeprefix(MAXIMISE))

@@ -18,18 +18,16 @@ def measures_of(sample: Sample, rule: StoppingRule, plan: Plan) -> dict[str, flo
     if rule.needs_gradient_norm:
         measures["gradient_norm"] = sample.gradient_norm
     facts = plan.problem.facts
-    # Unknown, once x is.
-    scale = 1.0 if np.isfinite(sample.mean).all() else math.nan
-    if (
-        "model" in facts
-        and facts["classes"]
-        and plan.setup.measured.problem.agents == plan.setup.problem.clients
-    ):
-        measures["train_accuracy"] = scale * sample.train_right / facts["rows"]
+
+    def accuracy(correct: float, rows: int) -> float:
+        return correct / rows if np.isfinite(sample.mean).all() else math.nan
+
+    if "model" in facts and facts["classes"] and not plan.setup.has_attackers:
+        measures["train_accuracy"] = accuracy(sample.train_right, facts["rows"])
     if rows := facts.get("test_rows"):
         measures["test_loss"] = sample.test_loss / rows
         if facts["classes"]:
-            measures["test_accuracy"] = scale * sample.test_right / rows
+            measures["test_accuracy"] = accuracy(sample.test_right, rows)
     metrics = plan.metrics.of(sample)
     return measures | metrics | {name: v for name, v in later.items() if name not in metrics}
 

@@ -172,10 +172,8 @@ class RunRecorder:
     ) -> None:
         facts = self._plan.facts
         before, facts["preconditioner"] = facts["preconditioner"], found
-        facts["parameters"], facts["told"] = (
-            parameters_of(method),
-            {"L": constants.L, "mu": constants.mu},
-        )
+        facts["parameters"] = parameters_of(method)
+        facts["told"] = {"L": constants.L, "mu": constants.mu}
         self._plan.setup = self._plan.setup._replace(method=method, constants=constants)
         if not before or before["renewals"] != found["renewals"]:
             self._console.agreed(found, facts)
@@ -337,9 +335,8 @@ def _spent_budget(ending: Ending, given: StopOptions, last: TraceRow) -> str | N
     if given.epochs is None or ending.status != "budget" or ending.spent_budget == "rounds":
         return ending.spent_budget
     is_short = last.value_of("epochs") < given.epochs
-    return (
-        "gradients" if is_short and ending.last.counts.local_work == given.gradients else "epochs"
-    )
+    has_spent_gradients = ending.last.counts.local_work == given.gradients
+    return "gradients" if is_short and has_spent_gradients else "epochs"
 
 
 def _versions() -> dict[str, str | None]:

@@ -120,11 +120,9 @@ class Result(RunRecord):
     def __repr__(self) -> str:
         s = self.summary
         gap = "unknown" if s["relative_gap"] is None else f"{s['relative_gap']:.2e}"
-        end = (
-            f"loss {self.trace['objective'][-1]:.4g}"
-            if "model" in s["problem"]
-            else f"relative gap {gap}"
-        )
+        end = f"relative gap {gap}"
+        if "model" in s["problem"]:
+            end = f"loss {self.trace['objective'][-1]:.4g}"
         return f"<Result of {s['method']}: {self.status}, {s['rounds']} rounds, {end}>"
 
     def _repr_html_(self) -> str:

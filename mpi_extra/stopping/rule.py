@@ -50,7 +50,7 @@ class StoppingRule:
 
     @property
     def needs_gradient_norm(self) -> bool:
-        """That of a model is dear and says little, so only a tolerance asks for it."""
+        """A model's gradient norm is costly and says little, so only a tolerance asks for it."""
         stands_for_gap = self.optimum is None and not (self.is_model and self.tolerance is None)
         return stands_for_gap or bool(self.until and self.until.column == "gradient_norm")
 

@@ -16,7 +16,7 @@ from ..errors import InputError
 from .checkpoints import Checkpoint, CheckpointStore
 from .files import atomic_file, locked_folder, read_versioned, storing, write_text
 from .networks import SavedNetwork, load_network, save_network
-from .summary import FORMAT_VERSION, SUMMARY_COSTS, Summary, has_batches
+from .summary import FORMAT_VERSION, SUMMARY_COSTS, Summary, has_batches, is_consensus
 from .trace import Trace, TraceRow, as_text, columns_in, measures_in
 
 SUMMARY, CONVERGENCE_PLOT, NETWORK_PLOT = "summary.json", "convergence.png", "network.png"
@@ -75,7 +75,14 @@ class RunRecord:
     @property
     def is_consensus(self) -> bool:
         """Gossip keeps the agents' mean, so there the gap says nothing."""
-        return self.summary["problem"]["source"] == "consensus"
+        return is_consensus(self.summary["problem"])
+
+    @property
+    def main_measure(self) -> str:
+        """The column that says best how far the run has come."""
+        if self.summary["optimum"] is None:
+            return "gradient_norm" if self.lacks_optimum else "objective"
+        return "distance" if self.is_consensus else "relative_gap"
 
     @property
     def shows_epochs(self) -> bool:
@@ -98,8 +105,8 @@ class _Counts(dict[str, Any]):
             name: summary.get(name) for name in ("rows", "broadcasts", *DERIVED_COSTS)
         }
         is_listed = self._further | {"lost": summary["options"].get("drop"), "rows": run.shows_rows}
-        has_sleepers = summary["options"].get("participation", 1) != 1
-        is_listed["broadcasts"] = has_sleepers or is_listed["silences"]
+        has_participation = summary["options"].get("participation", 1) != 1
+        is_listed["broadcasts"] = has_participation or is_listed["silences"]
         is_listed["epochs"] = run.shows_epochs
         is_listed["simulated_seconds"] = "simulated_seconds" in summary
         further = [name for name in (*SUMMARY_COSTS, *DERIVED_COSTS) if is_listed.get(name)]
@@ -113,14 +120,9 @@ def read_run(folder: Path, with_iterates: bool = True) -> RunRecord:
     summary = read_versioned(folder / SUMMARY, FORMAT_VERSION)
     try:
         solution = np.load(folder / _SOLUTION, allow_pickle=False)
-        iterates, minimiser, rest = (
-            np.load(file, allow_pickle=False) if wanted and file.exists() else None
-            for file, wanted in (
-                (folder / ITERATES, with_iterates),
-                (folder / _MINIMISER, True),
-                (folder / _REST_OF_MODEL, with_iterates),
-            )
-        )
+        minimiser = _loaded_if_there(folder / _MINIMISER)
+        iterates = _loaded_if_there(folder / ITERATES) if with_iterates else None
+        rest = _loaded_if_there(folder / _REST_OF_MODEL) if with_iterates else None
         # A later job on this folder may have added rows and been killed before its summary.
         trace = columns_in((folder / _TRACE).read_text("utf-8-sig"), summary["iterations"])
     except (OSError, EOFError, KeyError, ValueError, OverflowError) as error:
@@ -135,6 +137,10 @@ def read_run(folder: Path, with_iterates: bool = True) -> RunRecord:
         rest_of_model=rest,
         network=load_network(folder / _NETWORK),
     )
+
+
+def _loaded_if_there(file: Path) -> Array | None:
+    return np.load(file, allow_pickle=False) if file.exists() else None
 
 
 def holds_finished_run(folder: Path) -> bool:

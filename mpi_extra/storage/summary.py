@@ -10,6 +10,7 @@ from ..counters import COSTS
 from ..digests import package_digest
 
 FORMAT_VERSION = 3
+CONSENSUS_LOSS = "squared distance to the start"
 SUMMARY_COSTS = tuple(name for name, cost in COSTS.items() if cost.is_reported)
 
 
@@ -145,6 +146,11 @@ class Summary(RunFacts):
     """The option whose budget ended the run. Since format 3, as are the next."""
     unmet: NotRequired[list[str]]
     """The conditions of the tolerance that the last sample misses."""
+
+
+def is_consensus(problem: ProblemFacts) -> bool:
+    """Not by its source, since a user's file or function may have that name too."""
+    return problem["loss"] == CONSENSUS_LOSS
 
 
 def has_batches(summary: Summary) -> bool:

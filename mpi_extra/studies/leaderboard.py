@@ -63,7 +63,7 @@ ENTRANTS: dict[str, Choice] = {
     for suffix, rule in (("", None), (" + auto", "auto"))
 }
 ENTRANTS |= {name: {"method": name} for name in COORDINATED}
-# A preconditioned round is dear, so only the three that gain most from it are tuned with it.
+# A preconditioned round is costly, so only the three that gain most from it are tuned with it.
 TUNED_ENTRANTS = (*METHODS, "restarted-pd + auto", "admm + auto", "proxskip + auto", *COORDINATED)
 
 

@@ -244,12 +244,16 @@ class Sweep:
         cells = [vars(base) | dict(choice) | own for own in owns]
         has_straggler = any(cell["slow"] and cell["gradient_time"] for cell in cells)
         is_refused = any(cell["delay"] or cell["asynchronous"] for cell in cells)
+        needs_clock = any(
+            choice.get(n) is not None for n in ("link_bandwidth", "simulated_seconds")
+        )
+        aims = [base.condition.column if base.condition else None, self._criterion.tune_for]
+        is_in_a_variant = any(own.keys() & set(ClockOptions.names()) for own in owns)
         return (
-            any(choice.get(name) is not None for name in ("link_bandwidth", "simulated_seconds"))
+            needs_clock
+            or "simulated_seconds" in aims
+            or is_in_a_variant
             or (has_straggler and not is_refused)
-            or "simulated_seconds"
-            in (base.condition and base.condition.column, self._criterion.tune_for)
-            or any(own.keys() & {*ClockOptions.names()} for own in owns)
         )
 
     def _require_columns(self, options: Options) -> None:

@@ -97,7 +97,7 @@ def test_a_silence_is_awaited_unless_it_is_expected(agents, seed, knows):
 
 
 @given(st.integers(2, 10), st.integers(0, 999))
-def test_a_sleeper_neither_works_nor_is_awaited(agents, seed):
+def test_a_sleeping_agent_neither_works_nor_is_awaited(agents, seed):
     graph, awake = (
         random_network(agents, seed),
         np.random.default_rng(seed).random((100, agents)) < 0.6,

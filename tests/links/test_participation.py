@@ -1,4 +1,4 @@
-"""--participation: a sleeper computes, sends and changes nothing."""
+"""--participation: a sleeping agent computes, sends and changes nothing."""
 
 import warnings
 
@@ -45,7 +45,7 @@ def test_extra_reaches_the_minimiser_with_60_percent():
 
 
 @pytest.mark.parametrize("method", [*METHODS, "dsgd", "gt-saga", "gt-svrg"])
-def test_a_sleeper_stays_where_it_is_and_a_resume_is_exact(method):
+def test_a_sleeping_agent_stays_where_it_is_and_a_resume_is_exact(method):
     options = P.options | {"method": method, "participation": two_in_three, "x0": "random"}
     with warnings.catch_warnings(action="ignore"), started(**options) as running:
         before = step(running, 3).copy()

@@ -81,7 +81,7 @@ def test_value_is_each_agents_own_objective_at_its_own_point(loss):
     np.testing.assert_allclose(found, expected, rtol=1e-13)
 
 
-def test_a_sleepers_value_is_not_counted():
+def test_a_sleeping_agents_value_is_not_counted():
     def rule(agent, state):
         agent.value(agent.mix(state.x))
 

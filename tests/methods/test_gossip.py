@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from stepping import started
 
-from mpi_extra import InputError, compare, solve
+from mpi_extra import InputError, Objective, compare, solve
 
 GOSSIP = {"problem": "consensus", "method": "gossip"}
 
@@ -123,3 +123,13 @@ def test_a_file_named_tree_is_still_read():
 def test_bad_input_is_refused(more, cause):
     with pytest.raises(InputError, match=cause):
         solve(**GOSSIP | {"agents": 10} | more)
+
+
+def test_an_objective_that_is_named_consensus_is_not_that_problem():
+    def consensus(agent, agents):
+        return Objective(lambda x: x @ x - agent * x.sum(), lambda x: 2 * x - agent, dim=2)
+
+    options = {"problem": consensus, "agents": 4, "graph": "ring", "rounds": 5}
+    assert not solve(method="extra", **options).is_consensus
+    with pytest.raises(InputError, match="needs --problem consensus"):
+        solve(method="gossip", **options)

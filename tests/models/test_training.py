@@ -123,6 +123,14 @@ def test_a_given_step_spares_every_probe():
     assert estimated.summary["L"] > 0 and estimated.summary["measures"]["train_accuracy"] > 0.8
 
 
+def test_a_users_method_gets_an_estimate_of_l_wherever_it_reads_it():
+    def rule(agent, state):
+        state.x = agent.mix(state.x - agent.gradient(state.x) / agent.constants.L)
+
+    run = solve(**RUN | {"method": method_of(rule), "parameters": {}}, rounds=20)
+    assert run.summary["L"] > 0 and run.trace["objective"][-1] < run.trace["objective"][0]
+
+
 @pytest.mark.parametrize(
     ("kind", "size"), [(torch.float32, 4), (torch.float64, 8), (torch.half, 2)]
 )

@@ -1,6 +1,7 @@
 """Compression of differences. Sender and receivers keep the same estimate h of a vector x, and
 only Q(x - h) travels. A method gets x + (W - I) h, which keeps the agents' mean exactly."""
 
+from abc import abstractmethod
 from typing import Protocol
 
 import numpy as np
@@ -39,8 +40,8 @@ class EncodingLayer(LinkLayer):
     def memory(self, graph: RoundGraph, width: int) -> int:
         return 5 * len(graph.to_all.ids) * width
 
-    def codec(self, context: LinkContext) -> Codec:
-        raise NotImplementedError
+    @abstractmethod
+    def codec(self, context: LinkContext) -> Codec: ...
 
 
 def holds_scalars(message: Message, part: int) -> bool:

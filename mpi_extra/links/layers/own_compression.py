@@ -48,7 +48,7 @@ class OwnCompressor:
         return np.asarray(decoded, float)
 
     def delta(self, width: int) -> float:
-        """Its own word, or else what it loses of some standard normal vectors."""
+        """As it declares, or else from what it loses of some standard normal vectors."""
         if (declared := getattr(self._instance, "delta", None)) is not None:
             if not (isinstance(declared, Real) and 0 < float(declared) <= 1):
                 raise InputError(f"{self._code} has delta = {declared!r}; it must be in (0, 1].")

@@ -49,7 +49,7 @@ class OwnSampling(OracleLayer):
             if context.clock:
                 context.clock.compute(working)
             if participants:
-                participants.spare_sleepers("gradients")
+                participants.discount_sleeping_agents("gradients")
             return gradients
 
         return below._replace(gradient=gradient)

@@ -43,9 +43,9 @@ def report_path(given: object, folder: Path | None) -> Path:
 def write_comparison(table: ComparisonTable, folder: Path | None, path: Path) -> None:
     title = f"Comparison {folder.resolve().name}" if folder else "Comparison"
     outcomes = (o for case in table.cases for seeds in case.outcomes.values() for o in seeds)
-    of_cells = {warning for outcome in outcomes for warning in outcome.warnings}
-    grave = [note for note in table.notes if note in table.warnings or note.endswith((*of_cells,))]
-    _write(path, title, content_of(title, table, table.notes, grave))
+    of_cells = tuple({warning for outcome in outcomes for warning in outcome.warnings})
+    warnings = [note for note in table.notes if note in table.warnings or note.endswith(of_cells)]
+    _write(path, title, content_of(title, table, table.notes, warnings))
 
 
 def write_run(run: RunRecord, path: Path) -> None:

@@ -15,7 +15,7 @@ from ..solves import solved_by_descent
 _PROXES = slot_of("proxes")
 
 
-class SparingSleepers(OracleLayer):
+class ParticipantsOnly(OracleLayer):
     def wrap(self, below: Oracle, context: OracleContext) -> Oracle:
         participants, problem = cast(Participants, context.participants), context.problem
         block, term, tally = problem.block, problem.term, context.tally
@@ -27,7 +27,7 @@ class SparingSleepers(OracleLayer):
             tally[ROWS] += rows
             if context.clock:
                 context.clock.compute(participants.hosted)
-            participants.spare_sleepers("gradients")
+            participants.discount_sleeping_agents("gradients")
             return gradients
 
         def prox(x: Array, step: float | Array) -> Array:
@@ -41,10 +41,11 @@ class SparingSleepers(OracleLayer):
                 tally[SOLVES] += 1
                 if context.clock:
                     context.clock.compute(awake)
-                tally[ROWS] += block.row_count and cast(Rows, block.by_rows).row_counts @ awake
+                if block.row_count:
+                    tally[ROWS] += cast(Rows, block.by_rows).row_counts @ awake
             else:
                 solved = solved_by_descent(block, problem.L, context, z, ridge, start, awake)
-            participants.spare_sleepers("solves")
+            participants.discount_sleeping_agents("solves")
             return solved
 
         return below._replace(gradient=gradient, prox=prox, solve=solve)
