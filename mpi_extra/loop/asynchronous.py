@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import Indices
 from ..counters import COMMON, GRADIENTS, ROUNDS, SOLVES
 from ..ranks.group import Group, attempt
 from ..stopping.schedule import Limits
@@ -40,19 +41,20 @@ class AsynchronousStepper(SynchronousStepper):
     """Between pauses the tally counts this rank's own work. At a pause it is set to the mean over
     all the agents, which the samples and the budgets go by."""
 
-    own_steps: int
+    own_steps: Indices
 
     def __init__(
         self, group: Group, running: RunningMethod, position: Position, watch: IdleWatch
     ) -> None:
         super().__init__(running, position, watch)
-        self._group, self.own_steps, self._pace = group, 0, _Pace(None)
+        self._group, self._pace, hosted = group, _Pace(None), running.problem.hosted
+        self.own_steps = running.oracle_context.memory.keep("steps", hosted, np.zeros_like(hosted))
         # What the work so far leaves over when it is divided among the agents.
         self._remainders = np.zeros(1 + COMMON.stop, np.int64)
 
     def advance(self, until: Limits) -> None:
         position, problem = self._position, self._running.problem
-        before, steps_before = position.tally[COMMON].copy(), self.own_steps
+        before, self._stretch_steps = position.tally[COMMON].copy(), 0
         wanted = until.room(position.iteration, position.counts, position.step_cost)
         least = _SLOWEST_STEPS_BETWEEN_PAUSES * self._pace.slowest_step
         seconds = min(max(wanted * self._pace.mean_step, least), _LONGEST_STRETCH)
@@ -62,9 +64,10 @@ class AsynchronousStepper(SynchronousStepper):
         position.seconds += elapsed
         self._group.raise_failures(error)
         self._running.link.settle()
+        self.own_steps += self._stretch_steps
         own = _Stretch(
             agents=len(problem.hosted),
-            steps=self.own_steps - steps_before,
+            steps=self._stretch_steps,
             costs=position.tally[COMMON] - before,
             seconds=elapsed,
         )
@@ -83,12 +86,11 @@ class AsynchronousStepper(SynchronousStepper):
         room = position.schedule.budget.room(
             position.iteration, position.counts, position.step_cost
         )
-        last_step = self.own_steps + room
         while True:
             if (returned := running.step(running.agent, running.state)) is not None:
                 running.adopt(returned)
-            self.own_steps += 1
-            if self.own_steps + 1 > last_step or time.perf_counter() >= deadline:
+            self._stretch_steps += 1
+            if self._stretch_steps + 1 > room or time.perf_counter() >= deadline:
                 return
 
 

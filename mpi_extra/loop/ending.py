@@ -24,7 +24,7 @@ class RankResult(NamedTuple):
 
     agents: list[int]
     answers: bytes | None
-    own_steps: int | None
+    own_steps: list[int] | None
     stream_position: int | None
     history_checksum: int
     collectives: int
@@ -79,7 +79,7 @@ def ending_of(
     own = RankResult(
         agents=running.problem.hosted.tolist(),
         answers=stepper.output().tobytes() if decision.wants_answers else None,
-        own_steps=stepper.own_steps,
+        own_steps=None if stepper.own_steps is None else stepper.own_steps.tolist(),
         stream_position=running.streams.position(),
         history_checksum=remarks.history_checksum,
         collectives=group.collectives,

@@ -35,7 +35,7 @@ class PreconditionedStepper:
     to there. A review is a single step, so no checkpoint falls within it.
     """
 
-    own_steps: int | None = None
+    own_steps: Indices | None = None
 
     def __init__(
         self,

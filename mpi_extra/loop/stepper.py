@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..counters import GRADIENTS, ROUNDS, SOLVES
 from ..methods import is_built_in_class
 from ..methods.base import Method
@@ -18,8 +18,8 @@ from .running import RunningMethod
 
 class Stepper(Protocol):
     @property
-    def own_steps(self) -> int | None:
-        """This rank's in this job, where the ranks' differ."""
+    def own_steps(self) -> Indices | None:
+        """Those of each hosted agent, where the agents' differ."""
 
     def advance(self, until: Limits) -> None:
         """At least one step, and more until a limit is reached or the budget is spent."""
@@ -37,7 +37,7 @@ class Stepper(Protocol):
 
 
 class SynchronousStepper:
-    own_steps: int | None = None
+    own_steps: Indices | None = None
 
     def __init__(self, running: RunningMethod, position: Position, watch: IdleWatch) -> None:
         self._running, self._position, self.watch = running, position, watch

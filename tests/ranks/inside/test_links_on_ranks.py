@@ -65,6 +65,7 @@ def test_an_asynchronous_run_converges_across_a_checkpoint(more, folder):
     assert int(np.mean(first.summary["steps"])) == 25
     result = solve(**options, tol=1e-14, rounds=10**5, out=folder, plot=False, resume=True)
     assert result.status == "converged"
+    assert int(np.mean(result.summary["steps"])) == pytest.approx(result.counts["rounds"], abs=1)
     np.testing.assert_allclose(result.solution, p.optimum, atol=1e-6)
     assert (result.summary["lost"] > 0) == ("drop" in more)
 
