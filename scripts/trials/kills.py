@@ -92,11 +92,13 @@ def kill_once(case: dict, out: Path, rng: random.Random, moment: str) -> float |
 
 
 def finish_and_compare(case: dict, out: Path) -> None:
+    if case.get("asynchronous"):
+        # No two such runs agree, but one whose checkpoint had lost a message would miss x*.
+        code, output = run_to_end(command(case | {"gradients": 50 * STEPS, "tol": 1e-12}, out))
+        assert code == 0 and load(out).status == "converged", output
+        return
     code, output = run_to_end(command(case, out))
     assert code in (0, 3), output
-    if case.get("asynchronous"):
-        assert load(out).summary["relative_gap"] < 1e-6, output
-        return
     unbroken = out.with_name(f"{out.name}-unbroken")
     assert run_to_end(command(case | {"checkpoint_every": 0}, unbroken))[0] == code
     require_same_run(out, unbroken)
