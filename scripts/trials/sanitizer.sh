@@ -17,7 +17,7 @@ grep -q __asan_init mpi_extra/kernels/*.so
 checked=(env "PYTHONPATH=$scratch" MPI_EXTRA_KERNELS=compiled PYTHONMALLOC=malloc
     ASAN_OPTIONS=detect_leaks=0
     "LD_PRELOAD=$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)")
-"${checked[@]}" python -m pytest -q tests/{kernels,storage,oracles} \
+"${checked[@]}" python -m pytest -q --numprocesses 2 --dist loadgroup tests/{kernels,storage,oracles} \
     tests/links/test_compression.py -k "not plots and not swept"
 timeout 120 mpirun -n 3 "${checked[@]}" python -m mpi_extra compare --agents 11 --dim 70 --mu 0.01 \
     --methods extra,restarted-pd,gradient-tracking --rounds 200 --no-plot --quiet
