@@ -26,11 +26,13 @@ def blocks(page, *languages):
     return [(language, code) for language, code in found if language in languages]
 
 
+def with_examples(page):
+    launches = any(re.search(r"mpirun|doctor|scripts/", code) for _, code in blocks(page, "sh"))
+    return pytest.param(page, id=page.name, marks=[pytest.mark.launches] if launches else [])
+
+
 @pytest.mark.slow
-@pytest.mark.launches
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "python", "sh")], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", [with_examples(p) for p in PAGES if blocks(p, "python", "sh")])
 def test_the_examples_run(page):
     for language, code in blocks(page, "python", "sh", "toml"):
         if named := re.match(r"# (\w+\.(py|toml))\n", code):

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -340,13 +341,17 @@ def _spent_budget(ending: Ending, given: StopOptions, last: TraceRow) -> str | N
 
 
 def _versions() -> dict[str, str | None]:
-    def installed(package: str) -> str | None:
-        try:
-            return version(package)
-        except PackageNotFoundError:
-            return None
-
-    packages = {name: installed(name) for name in ("numpy", "scipy", "networkx", "mpi4py")}
+    packages = ["numpy", "scipy", "networkx", "mpi4py"]
     if sys.modules.get("torch"):
-        packages["torch"] = installed("torch")
-    return {"mpi-extra": __version__, "python": platform.python_version(), **packages}
+        packages.append("torch")
+    own = {"mpi-extra": __version__, "python": platform.python_version()}
+    return own | {package: _installed_version(package) for package in packages}
+
+
+@cache
+def _installed_version(package: str) -> str | None:
+    """Reading it takes longer than a small run."""
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return None
