@@ -11,7 +11,7 @@ settings.register_profile(
     max_examples=25,
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
-# For a long search: scripts/test.sh --hypothesis-profile thorough -k round_trips
+# For a long search: scripts/test.sh -m slow --hypothesis-profile thorough -k round_trips
 settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=400)
 settings.register_profile("exhaustive", settings.get_profile("seeded"), max_examples=2000)
 settings.load_profile("seeded")

@@ -79,6 +79,7 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
+@pytest.mark.slow
 def test_the_compatibility_tables_are_those_that_the_code_gives():
     script = runpy.run_path(str(ROOT / "scripts/manual/compatibility.py"))
     assert script["PAGE"].read_text() == script["page"]()

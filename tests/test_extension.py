@@ -56,6 +56,7 @@ def insert_before(path, line_start, text):
     path.write_text(source.replace(f"\n{line_start}", f"\n{text}{line_start}", 1))
 
 
+@pytest.mark.slow
 def test_a_new_layer_and_a_new_cost_need_no_other_change():
     package = Path(shutil.copytree(ROOT / "mpi_extra", "mpi_extra"))
     (package / "links/layers/fading.py").write_text(FADING)
@@ -89,6 +90,7 @@ def test_the_machinery_names_no_method(folder):
                 assert not pattern.search(node.value), (file.name, node.value)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", METHODS)
 @pytest.mark.parametrize("options", [{"drop": 0.2}, {"step_decay": 9.0, "l1": 0.1}], ids=str)

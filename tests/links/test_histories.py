@@ -79,6 +79,7 @@ def a_varying_list(agent, k, x, tracker):
 FORMS = [many_times, a_varying_number_of_times, in_a_varying_order_with_keys, from_one_call_site]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", LINKS, ids=str)
 @pytest.mark.parametrize("mix_both", FORMS)
 def test_gradient_tracking_reaches_the_minimiser(mix_both, link):
@@ -86,6 +87,7 @@ def test_gradient_tracking_reaches_the_minimiser(mix_both, link):
     np.testing.assert_allclose(run.iterates, np.tile(P.optimum, (P.m, 1)), atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", LINKS[:2], ids=str)
 @pytest.mark.parametrize("mix_both", FORMS)
 def test_the_histories_survive_a_resume(mix_both, link):

@@ -44,6 +44,7 @@ def test_extra_reaches_the_minimiser_with_60_percent():
     assert counts["gradients"] / counts["iterations"] == pytest.approx(0.6, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*METHODS, "dsgd", "gt-saga", "gt-svrg"])
 def test_a_sleeping_agent_stays_where_it_is_and_a_resume_is_exact(method):
     options = P.options | {"method": method, "participation": two_in_three, "x0": "random"}

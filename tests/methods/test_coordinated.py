@@ -184,6 +184,7 @@ def test_lbfgs_on_the_papers_problem():
     assert result.counts["rounds"] <= 240 and result.counts["bytes"] < 30e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", ["least-squares", "logistic"])
 def test_lbfgs_keeps_up_with_scipy_on_unscaled_data(loss):
     is_logistic = loss == "logistic"
@@ -209,6 +210,7 @@ def test_lbfgs_keeps_up_with_scipy_on_unscaled_data(loss):
     assert ours.counts["gradients"] <= 1.3 * (np.flatnonzero(gaps < 1e-10 * gaps[0])[0] + 1)
 
 
+@pytest.mark.slow
 @given(st.sampled_from(["logistic", "huber", "softmax"]), st.integers(0, 999), st.floats(0, 4))
 def test_lbfgs_never_lets_f_rise(loss, seed, decades):
     random = np.random.default_rng(seed)

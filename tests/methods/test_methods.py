@@ -25,6 +25,7 @@ def test_reaches_the_closed_form_optimum(name):
     assert result.summary["optimum"] == pytest.approx(p.F(p.optimum), rel=1e-14)
 
 
+@pytest.mark.slow
 @every_method
 def test_without_strong_convexity(name):
     p, row = Ridge.random(rows=12, mu=0.0), TABLE[name]

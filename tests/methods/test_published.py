@@ -201,6 +201,7 @@ def test_proxskip_takes_mu_as_it_is():
     assert s["parameters"]["p"] == pytest.approx(sqrt(s["mu"] / s["L"] / (1 - s["sigma2"])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", sorted({*METHODS, *ALIASES} - {"restarted-pd"}))
 def test_every_method_with_a_paper_has_the_preset_and_resumes(method):
     p = problem(graph=nx.cycle_graph(8))

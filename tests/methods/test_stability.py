@@ -24,6 +24,7 @@ def advised(result):
     return {"parameters": dict([re.search(r"--set (\w+)=([\d.e+-]*\d)", text).groups()])}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("graph", SLOW_NETWORKS)
 @pytest.mark.parametrize("method", METHODS)
 def test_defaults_make_progress(method, graph):
@@ -41,6 +42,7 @@ def test_apm_c_converges_by_default_and_by_its_own_advice(graph):
     assert solve(**options, **advised(failed)).status == "converged"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("graph", SLOW_NETWORKS)
 @pytest.mark.parametrize("method", [name for name in METHODS if not name.endswith("admm")])
 def test_following_the_advice_ends_a_divergence(method, graph):

@@ -30,6 +30,7 @@ def run(method, weights, **more):
     return solve(**OPTIONS | more, method=method, weights=weights, directed=True)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999))
 def test_a_matrix_serves_as_r_or_as_c(seed):
     M = positive_on_arcs(seed)

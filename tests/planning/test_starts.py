@@ -87,6 +87,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", WRITERS)
 @given(st.booleans(), st.integers(0, 999))
 def test_a_saved_start_is_read_exactly(file, common, seed):

@@ -119,6 +119,7 @@ def test_pg_extra_nids_and_dgd_follow_their_two_step_forms():
                 old, z = x, rule(z, x, old)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", PROXIMAL)
 def test_a_proximal_method_converges_counts_and_resumes(method):
     p = Ridge.random(mu=0.0, rows=9)

@@ -20,6 +20,7 @@ def test_the_papers_rows_are_unit_vectors_with_one_exact_solution():
     np.testing.assert_array_equal(paper_shards([4], 20, 10, seed=3)[0].features, rows[40:50])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dim", "agents", "mu"), [(50, 10, 0), (50, 2, 0), (700, 90, 1e-8), (700, 5, 0)]
 )

@@ -22,6 +22,7 @@ def central(rows, labels):
     )
 
 
+@pytest.mark.slow
 def test_digits_match_scikit_learn():
     X, y = load_digits(return_X_y=True)
     result = solve(**FIT, data=(X / 16, y), intercept=True, partition="shuffle", rounds=1000)

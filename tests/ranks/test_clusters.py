@@ -173,6 +173,7 @@ def test_without_posix_one_process_works_and_several_are_sent_to_wsl():
     assert "error: on Windows one process works, and several ranks need WSL" in output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [

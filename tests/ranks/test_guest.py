@@ -63,6 +63,7 @@ def test_an_input_error_in_a_step_reaches_all_ranks(where, send, at_start, more)
     assert (code, "3 caught, and then 240" in output) == (0, True), output
 
 
+@pytest.mark.slow
 @pytest.mark.launches
 def test_a_script_keeps_its_thread_level_and_a_child_runs_alone():
     code, output = run_script("""

@@ -12,17 +12,12 @@ RUN = ["-m", "mpi_extra.run", "--no-plot"]
 SUITES = sorted(Path(__file__).parent.glob("inside/test_*.py"))
 
 
-@pytest.mark.parametrize(
-    ("file", "chosen"),
-    [
-        pytest.param(SUITES[0], "acc-extra", id="a sample"),
-        *(pytest.param(file, "", id=file.stem, marks=pytest.mark.slow) for file in SUITES),
-    ],
-)
-def test_the_suite_that_runs_on_ranks(file, chosen):
+@pytest.mark.slow
+@pytest.mark.parametrize("file", SUITES, ids=lambda file: file.stem)
+def test_the_suite_that_runs_on_ranks(file):
     # mpi4py's runner turns one rank's failure into an abort, where the others would wait.
     suite = ["-m", "mpi4py", "-m", "pytest", "--with-mpi", "-xq", "-p", "no:cacheprovider"]
-    code, output = run_to_end(on_ranks(5, *suite, "-k", chosen, file), 170)
+    code, output = run_to_end(on_ranks(5, *suite, file), 340)
     assert code == 0, output
     assert " passed" in output
     assert "skipped" not in output
@@ -43,6 +38,7 @@ def test_the_smallest_jobs_converge_and_say_how_agents_lie(ranks, agents, layout
     assert (output.count("converged"), output.count(layout)) == (1, 1)
 
 
+@pytest.mark.slow
 def test_ranks_but_the_first_load_nothing_heavy_and_take_one_thread(monkeypatch):
     Path("job.py").write_text(
         "import sys\n"

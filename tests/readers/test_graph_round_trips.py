@@ -146,6 +146,7 @@ def links(pairs):
     return {frozenset(map(str, pair)) for pair in pairs}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", WRITERS)
 @given(graph=graphs())
 @example(graph=nx.petersen_graph())

@@ -116,6 +116,7 @@ def matrix_of(source):
     return np.column_stack([features, source.targets])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", WRITERS)
 @given(frame=frames())
 def test_equal_or_refused(writer, frame):

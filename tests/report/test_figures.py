@@ -103,6 +103,7 @@ def test_a_method_keeps_its_own_colour_in_any_company():
     assert len({style.colour for style in styles_for(crowd).values()}) == len(crowd)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inches", [2.2, 3.4, 8])
 def test_ticks_never_overlap(swept, inches):
     one = {"where": {"agents": 40}}

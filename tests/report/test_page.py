@@ -32,6 +32,7 @@ def test_many_long_traces_are_thinned_to_fit(monkeypatch):
     assert traces.is_thinned and 20_000 < sum(map(len, traces.arrays)) <= 40_000
 
 
+@pytest.mark.slow
 def test_without_plotly_a_comparison_goes_on_and_the_report_names_the_extra(cli, monkeypatch):
     monkeypatch.setattr(writing, "plotly_script", lambda: None)
     code, output = cli(

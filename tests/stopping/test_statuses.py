@@ -97,6 +97,7 @@ def test_a_noise_floor_is_claimed_only_once_progress_has_stopped():
     assert "noise floor" in warnings_after(4000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [

@@ -163,6 +163,7 @@ def test_a_mistake_is_found_before_any_cell_runs(cli, mistake):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "magic"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
 )
@@ -179,6 +180,7 @@ def test_users_text_stays_text_in_every_table():
     assert r"\textbackslash{}input\{x\_1\}" in tables.latex(["h"], [[r"\input{x_1}"]])
 
 
+@pytest.mark.slow
 def test_reproduce_draws_a_figure_and_judges_its_claims(cli):
     assert cli("reproduce", 1, "--quick", "--rounds", 60, "--out", "o")[0] == 0
     assert Path("o/figure-1.png").stat().st_size > 10_000

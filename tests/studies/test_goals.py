@@ -15,6 +15,7 @@ IRIS = {"data": load_iris(return_X_y=True), "loss": "softmax", "agents": 5, "gra
 IRIS |= {"mu": 0.1, "test_fraction": 0.2, "standardize": True, "intercept": True}
 
 
+@pytest.mark.slow
 def test_a_fixed_budget_gives_one_row_with_the_final_measures():
     found = compare(["extra", "dgd"], **SMALL, tol=None, rounds=[40, 80], out="c")
     assert list(found.table.status) == ["budget spent"] * 4 and found.table.tolerance.isna().all()
@@ -42,6 +43,7 @@ def test_a_run_stops_at_the_first_sample_that_passes(until):
     assert result.status == "reached" and passes[-1] and not passes[:-1].any()
 
 
+@pytest.mark.slow
 def test_a_comparison_tabulates_the_cost_of_passing():
     found = compare(["extra", "dgd"], **IRIS, until="distance<=0.01", rounds=3000, out="c")
     extra, dgd = found.table.itertuples()
@@ -98,6 +100,7 @@ def test_a_variants_graph_file_sets_the_number_of_agents_for_all():
     assert [run.summary["edges"] for run in found.results.values()] == [7, 6]
 
 
+@pytest.mark.slow
 def test_an_overlay_has_a_curve_for_each_value_on_one_pair_of_axes(cli):
     sweep = {"compress": ["none", "quantize:4"], "parameters": {"beta": ["L", "L/2"]}}
     found = compare(["extra", "nids"], **SMALL, **sweep, tol=None, rounds=30, out="c", plot=False)

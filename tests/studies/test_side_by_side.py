@@ -28,6 +28,7 @@ def wait_until(holds):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_the_cells_equal_those_run_in_turn():
     sweep = [*COMPARE, "--dim", 4, "--mu", 0.1, "--methods", "extra,ssda,apapc", "--loss", "huber"]
     assert compare(*sweep, "--out", "turn")[0] == 0
@@ -76,6 +77,7 @@ def test_a_failure_gets_one_message(problem, code, words):
     assert (found, output.count(words), "Traceback" in output) == (code, 1, False)
 
 
+@pytest.mark.slow
 def test_it_is_refused_under_a_launcher():
     code, output = run_to_end(on_ranks(2, *COMPARE, "--jobs", 2))
     assert (code, output.count("--jobs starts processes of its own")) == (2, 1)
@@ -104,6 +106,7 @@ assert list(one) == list(two) and one[0] > 0
 """
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_guard_and_its_own_code_reaches_the_workers():
     Path("script.py").write_text(UNGUARDED_SCRIPT)
     assert compare("script.py") == (0, "the script runs\n")

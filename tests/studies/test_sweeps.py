@@ -100,6 +100,7 @@ def test_commas_in_a_text_parameter_of_ones_own_are_kept():
     assert [run.summary["parameters"] for run in found.results.values()] == [{"rule": "a,b"}]
 
 
+@pytest.mark.slow
 def test_the_command_the_call_and_the_folder_give_one_table(cli):
     flags = ["--agents", "3,4", 5, "--seeds", "0-2", "--set", "preset=theory,experiments"]
     assert cli(*COMMAND, *flags, "--out", "o")[0] == 0

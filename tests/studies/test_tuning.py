@@ -59,6 +59,7 @@ def test_it_finds_the_best_step_of_gradient_descent():
     assert row.tuned_parameters.startswith("alpha=1.") and row.tuning_trials == 30
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.sampled_from(["extra", "apapc", "admm", "proxskip"]), st.integers(0, 99))
 def test_the_choice_is_never_worse_than_the_defaults_and_can_be_repeated(method, seed):
@@ -128,6 +129,7 @@ def test_at_a_fixed_budget_it_tunes_for_a_measure():
     assert agreeing.final_consensus_error[0] < plain.final_consensus_error[0] / 10
 
 
+@pytest.mark.slow
 def test_another_cost_gives_another_choice():
     by_rounds, by_gradients = (
         compare(["proxskip"], **TUNED | {"trials": 16}, tune_for=cost).table
