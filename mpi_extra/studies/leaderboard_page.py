@@ -31,7 +31,9 @@ $ mpi-extra reproduce leaderboard --jobs 2 --data-dir DIR
 ```
 
 An entry gives the rounds and the bytes to reach {TOLERANCE:g} on both the relative gap and the
-consensus error, with seed 0. A number in brackets is the relative gap at which the budget ran out,
+consensus error, with seed 0. The paper's graphs are [drawn to match its spectral gaps](paper.md),
+which for er:0.1 takes `--graph-seed 1`.
+A number in brackets is the relative gap at which the budget ran out,
 which by default is 20,000 rounds or 20,000 gradients. A method marked "+ auto" runs with
 `--precondition auto`, whose own cost is counted.
 
