@@ -54,20 +54,21 @@ class AsynchronousStepper(SynchronousStepper):
 
     def advance(self, until: Limits) -> None:
         position, problem = self._position, self._running.problem
-        before, self._stretch_steps = position.tally[COMMON].copy(), 0
+        before = position.tally[COMMON].copy()
         wanted = until.room(position.iteration, position.counts, position.step_cost)
         least = _SLOWEST_STEPS_BETWEEN_PAUSES * self._pace.slowest_step
         seconds = min(max(wanted * self._pace.mean_step, least), _LONGEST_STRETCH)
         started = time.perf_counter()
-        _, error = attempt(lambda: self._step_until(deadline=started + seconds))
+        taken, error = attempt(lambda: self._step_until(deadline=started + seconds))
         elapsed = time.perf_counter() - started
         position.seconds += elapsed
         self._group.raise_failures(error)
         self._running.link.settle()
-        self.own_steps += self._stretch_steps
+        assert taken is not None
+        self.own_steps += taken
         own = _Stretch(
             agents=len(problem.hosted),
-            steps=self._stretch_steps,
+            steps=taken,
             costs=position.tally[COMMON] - before,
             seconds=elapsed,
         )
@@ -81,17 +82,19 @@ class AsynchronousStepper(SynchronousStepper):
         position.iteration += int(means[0])
         position.tally[COMMON] = before + means[1:]
 
-    def _step_until(self, deadline: float) -> None:
+    def _step_until(self, deadline: float) -> int:
+        """Gives the number of steps taken, which is at least one."""
         running, position = self._running, self._position
         room = position.schedule.budget.room(
             position.iteration, position.counts, position.step_cost
         )
+        taken = 0
         while True:
             if (returned := running.step(running.agent, running.state)) is not None:
                 running.adopt(returned)
-            self._stretch_steps += 1
-            if self._stretch_steps + 1 > room or time.perf_counter() >= deadline:
-                return
+            taken += 1
+            if taken + 1 > room or time.perf_counter() >= deadline:
+                return taken
 
 
 def _pace_of(ranks: list[_Stretch]) -> _Pace:

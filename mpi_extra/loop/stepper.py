@@ -19,7 +19,7 @@ from .running import RunningMethod
 class Stepper(Protocol):
     @property
     def own_steps(self) -> Indices | None:
-        """Those of each hosted agent, where the agents' differ."""
+        """How many steps each hosted agent has taken. None where all agents step together."""
 
     def advance(self, until: Limits) -> None:
         """At least one step, and more until a limit is reached or the budget is spent."""

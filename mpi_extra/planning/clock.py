@@ -61,6 +61,7 @@ class NetworkTimes:
         return digest_of([array.astype(np.float32) for array in arrays])
 
     def still_holds(self, note: str) -> bool:
+        """False for a note that the edges' values are unused, if the clock reads any."""
         reads_edges = any(on_arcs.ids is not None for on_arcs in self._whole[1:])
         return not (reads_edges and isinstance(note, UnusedWeights))
 

@@ -350,7 +350,7 @@ def _versions() -> dict[str, str | None]:
 
 @cache
 def _installed_version(package: str) -> str | None:
-    """Reading it takes longer than a small run."""
+    """Cached, since reading the metadata is a large part of a small run."""
     try:
         return version(package)
     except PackageNotFoundError:

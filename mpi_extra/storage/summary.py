@@ -149,7 +149,7 @@ class Summary(RunFacts):
 
 
 def is_consensus(problem: ProblemFacts) -> bool:
-    """Not by its source, since a user's file or function may have that name too."""
+    """It goes by the loss and not by the source, since a user's file may be named consensus."""
     return problem["loss"] == CONSENSUS_LOSS
 
 
