@@ -12,7 +12,7 @@ labels = np.sign(features @ random.normal(size=unknowns) + random.normal(size=le
 
 methods = {
     "Exact SGD": "dsgd@adapt_first=true",
-    "CHOCO, 4 bits": "choco@compress=quantize:4@gamma=0.34",
+    "CHOCO, QSGD with 16 levels": "choco@compress=qsgd:16@gamma=0.34",
     "CHOCO, top 1%": "choco@compress=top:2@gamma=0.04",
     "CHOCO, random 1%": "choco@compress=random:2@gamma=0.01",
 }

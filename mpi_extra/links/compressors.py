@@ -32,6 +32,8 @@ class Compressor(ABC):
     unbiased: bool = False
     percent: float | None = None
     """Of the entries, in place of an amount."""
+    value_type: type = np.float32
+    """That of the entries which a sparsifier keeps."""
     has_unbiased_form = True
 
     @abstractmethod
@@ -182,15 +184,15 @@ class RandomEntries(Compressor):
     name = "rand-k"
 
     def size(self, width: int) -> int:
-        return 4 * self._kept(width)
+        return self._value_bytes(width)
 
     def pack(self, x: Array, h: Array, packed: Packed, uniforms: Uniforms) -> None:
         indices = self._lowest(uniforms(*x.shape))
-        packed.view(np.float32)[...] = np.take_along_axis(x - h, indices, axis=1)
+        packed.view(self.value_type)[...] = np.take_along_axis(x - h, indices, axis=1)
 
     def add_unpacked(self, packed: Packed, h: Array, uniforms: Uniforms) -> None:
         factor = 1 / self.delta(h.shape[1]) if self.unbiased else 1.0
-        values = factor * packed.view(np.float32).astype(float)
+        values = factor * packed.view(self.value_type).astype(float)
         h[np.arange(len(h))[:, None], self._lowest(uniforms(*h.shape))] += values
 
     def delta(self, width: int) -> float:
@@ -209,6 +211,9 @@ class RandomEntries(Compressor):
     def _lowest(self, keys: Array) -> Indices:
         return lowest(keys, self._kept(keys.shape[1]))
 
+    def _value_bytes(self, width: int) -> int:
+        return np.dtype(self.value_type).itemsize * self._kept(width)
+
     def _kept(self, width: int) -> int:
         if self.percent is None:
             return min(self.amount, width)
@@ -222,7 +227,7 @@ class TopEntries(RandomEntries):
     has_unbiased_form = False
 
     def size(self, width: int) -> int:
-        return (4 + np.min_scalar_type(width - 1).itemsize) * self._kept(width)
+        return self._value_bytes(width) + np.min_scalar_type(width - 1).itemsize * self._kept(width)
 
     def pack(self, x: Array, h: Array, packed: Packed, uniforms: Uniforms) -> None:
         values, indices = self._parts(packed, x.shape[1])
@@ -238,8 +243,8 @@ class TopEntries(RandomEntries):
         return False
 
     def _parts(self, packed: Packed, width: int) -> tuple[Array, Indices]:
-        cut = 4 * self._kept(width)
-        return packed[:, :cut].view("f4"), packed[:, cut:].view(np.min_scalar_type(width - 1))
+        cut, index_type = self._value_bytes(width), np.min_scalar_type(width - 1)
+        return packed[:, :cut].view(self.value_type), packed[:, cut:].view(index_type)
 
 
 _KINDS: dict[str, type[Compressor]] = {

@@ -38,6 +38,8 @@ class Message(NamedTuple):
     """For each vector of a mix: pull, push, or None for a symmetric W."""
     unbiased: bool = False
     """Whether the method asks for the unbiased form of the compressor."""
+    full_precision: bool = False
+    """Whether the entries that a sparsifier keeps must not be rounded."""
 
     @property
     def spans(self) -> list[slice]:

@@ -13,6 +13,7 @@ from ..conversion import as_doubles
 from ..errors import InputError
 from ..methods import is_built_in_class
 from ..methods.base import Method, Neighbours
+from ..methods.published import sparsifies_at_full_precision
 from ..options import LinkOptions
 from ..storage.memory import Memory, Stored
 from .context import LinkContext
@@ -94,7 +95,14 @@ class Link:
         identity = Call.MIX_COMPRESSED, array.shape, bool(unbiased)
         if identity not in self._flows:
             widths = widths_of((array.shape,), self._hosted)
-            message = Message(self._context, Call.MIX_COMPRESSED, "", widths, unbiased=unbiased)
+            message = Message(
+                self._context,
+                Call.MIX_COMPRESSED,
+                "",
+                widths,
+                unbiased=unbiased,
+                full_precision=sparsifies_at_full_precision(self._method),
+            )
             self._flows[identity] = open_flow(self._layers, message)
         self._flows[identity].send([np.ascontiguousarray(array)])
         inbox = self._flows[identity].receive()

@@ -23,7 +23,7 @@ class Choco(PublishedMethod[ChocoState]):
     """z = x - alpha g(x)/k^decay;  h+ = h + Q(z - h);  x+ = z - gamma (I - W) h+.
 
     As published in its authors' code: x+ = z - gamma (I - W) h;  h+ = h + Q(x+ - h), with h
-    starting at a common x0.
+    starting at a common x0, and sparse messages in double precision.
     """
 
     alpha: float = derived("0.1 delta/L; 0.1/L if published")
@@ -38,6 +38,9 @@ class Choco(PublishedMethod[ChocoState]):
 
     def eigenvalue_floor(self) -> float:
         return -1.0 if self.is_published else 0.0
+
+    def sparsifies_at_full_precision(self) -> bool:
+        return self.is_published
 
     def has_diminishing_step(self) -> bool:
         return self.decay > 0

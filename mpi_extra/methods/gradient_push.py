@@ -18,15 +18,22 @@ class PushState:
     k: int = 0
 
 
+@dataclass(kw_only=True)
+class MixFirstState(PushState):
+    x: Array
+
+
 @dataclass(frozen=True)
 class GradientPush(PublishedMethod[PushState]):
-    """u+ = C (u - alpha g(x)/k^decay);  y+ = C y;  x = u/y, where C's columns sum to 1."""
+    """u+ = C (u - alpha g(x)/k^decay);  y+ = C y;  x = u/y, where C's columns sum to 1.
+
+    As published it mixes first: y+ = C y;  x+ = C u/y+;  u+ = C u - alpha g(x+)/k^decay.
+    """
 
     alpha: float = derived("0.1/L")
     decay: float = 0.0
     step_parameter: ClassVar[str] = "alpha"
     directions: ClassVar[tuple[str, ...]] = ("push", "push")
-    departure: ClassVar[str] = "its source begins with a round of pure mixing, and has decay=0.5"
     tunable: ClassVar[SearchSpace] = {"alpha": (0.001, 2, "1/L")}
 
     def configure(self, c: Constants) -> Self:
@@ -42,12 +49,20 @@ class GradientPush(PublishedMethod[PushState]):
         return [biased] if self.decay == 0 and not c.decaying else []
 
     def start(self, agent: Agent) -> PushState:
-        return PushState(agent.x0(), np.ones((len(agent.numbers), 1)))
+        u, y = agent.x0(), np.ones((len(agent.numbers), 1))
+        return MixFirstState(u, y, x=agent.x0()) if self.is_published else PushState(u, y)
 
     def step(self, agent: Agent, s: PushState) -> None:
         s.k += 1
-        agent.start_mix(s.u - self.alpha / s.k**self.decay * agent.gradient(s.u / s.y), s.y)
-        s.u, s.y = agent.finish_mix()
+        step = self.alpha / s.k**self.decay
+        if isinstance(s, MixFirstState):
+            agent.start_mix(s.u, s.y)
+            mixed, s.y = agent.finish_mix()
+            s.x = mixed / s.y
+            s.u = mixed - step * agent.gradient(s.x)
+        else:
+            agent.start_mix(s.u - step * agent.gradient(s.u / s.y), s.y)
+            s.u, s.y = agent.finish_mix()
 
     def output(self, s: PushState) -> Array:
-        return s.u / s.y
+        return s.x if isinstance(s, MixFirstState) else s.u / s.y

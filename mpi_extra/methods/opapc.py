@@ -14,10 +14,12 @@ from .published import derived
 
 @dataclass(frozen=True)
 class Opapc(Apapc):
-    """APAPC with T_k rounds of Chebyshev gossip a step; it meets both lower bounds."""
+    """APAPC with T_k rounds of Chebyshev gossip a step; it meets both lower bounds.
+
+    As published it reports x, and by default xf, as APAPC does.
+    """
 
     T_k: int = derived("sqrt(chi)", default=0)
-    departure: ClassVar[str] = "its source reports x, and we report xf"
     diverges_with: ClassVar[tuple[str, ...]] = (
         "sign",
         "top-k",
@@ -49,3 +51,6 @@ class Opapc(Apapc):
             return super().gossip(agent, x)
         p = momentum(agent.constants.chi) ** self.T_k
         return chebyshev(agent, x, self.T_k) * ((1 + p**2) / (1 + p) ** 2)
+
+    def output(self, s: ApapcState) -> Array:
+        return s.x if self.is_published else s.xf

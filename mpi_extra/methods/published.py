@@ -49,6 +49,10 @@ class PublishedMethod(Method[State]):
         """Whether its rule knows only the graph. It then gets I - Laplacian/(1 + max_degree)."""
         return False
 
+    def sparsifies_at_full_precision(self) -> bool:
+        """Whether the entries that top-k and random-k keep travel as uncompressed ones do."""
+        return False
+
     def is_stable(self, c: Constants) -> bool:
         """Whether these parameters are known to be stable on a W below the eigenvalue floor."""
         return False
@@ -72,3 +76,7 @@ class PublishedMethod(Method[State]):
     def with_step_times(self, factor: float) -> Self:
         step = str(self.step_parameter)
         return replace(self, **{step: getattr(self, step) * factor})
+
+
+def sparsifies_at_full_precision(method: Method[Any]) -> bool:
+    return isinstance(method, PublishedMethod) and method.sparsifies_at_full_precision()

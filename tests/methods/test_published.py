@@ -95,10 +95,80 @@ def test_choco_mixes_with_the_old_estimate(kept):
         q = x - h
         if kept:
             is_top = np.abs(q) >= np.sort(np.abs(q), axis=1)[:, [-kept]]
-            q = np.where(is_top, q.astype(np.float32), 0)
+            q = np.where(is_top, q, 0)
         h = h + q
     link = {"compress": f"top:{kept}"} if kept else {}
     require_equal(iterates(p, "choco", p.x0[0], link, alpha=0.01, gamma=0.3), x)
+
+
+@pytest.mark.parametrize(("rule", "index_bytes"), [("top:2", 1), ("random:2", 0)])
+def test_published_choco_sends_and_counts_doubles(rule, index_bytes):
+    options = problem().options | {"method": "choco", "compress": rule, "rounds": 3}
+    for preset, value_bytes in (("default", 4), ("published", 8)):
+        run = solve(**options, parameters={"preset": preset})
+        assert run.counts["bytes"] == run.counts["messages"] * 2 * (value_bytes + index_bytes)
+        assert ("at full precision" in run.summary["links"]) == (preset == "published")
+
+
+def tian_asy_sonata(p, R, C, alpha):
+    """One agent wakes at a time, in turn. What it sends arrives when the next turn begins."""
+    x, z = p.x0.copy(), p.g(p.x0)
+    v, total, taken = p.zeros(), p.zeros(), np.zeros((p.m, p.m, p.n))
+    for _ in range(STEPS):
+        arrived_v, arrived_total = v.copy(), total.copy()
+        for i in range(p.m):
+            old_gradient, v[i] = p.g(x)[i], x[i] - alpha * z[i]
+            x[i] = R[i, i] * v[i]
+            for j in set(np.flatnonzero(R[i])) - {i}:
+                x[i] += R[i, j] * arrived_v[j]
+                z[i] += C[i, j] * (arrived_total[j] - taken[i, j])
+                taken[i, j] = arrived_total[j]
+            z[i] += p.g(x)[i] - old_gradient
+            total[i] += z[i]
+            z[i] *= C[i, i]
+    return x
+
+
+def irregular_digraph(seed, agents):
+    """Its row-stochastic and column-stochastic matrices."""
+    arcs, own = np.random.default_rng(seed).random((agents, agents)) < 0.2, np.eye(agents)
+    hears = np.minimum(arcs + own + np.roll(own, 1, axis=1), 1)
+    return hears / hears.sum(axis=1, keepdims=True), hears / hears.sum(axis=0)
+
+
+@given(st.integers(0, 999), st.floats(0.05, 1))
+def test_asy_sonata_is_that_of_tian_et_al_on_a_digraph(seed, share):
+    p = problem(seed)
+    R, C = irregular_digraph(seed, p.m)
+    network = {"weights": R, "graph": None, "directed": True}
+    found = iterates(p, "asy-sonata", p.x0, network, alpha=share / p.L)
+    require_equal(found, tian_asy_sonata(p, R, C, share / p.L))
+
+
+@pytest.mark.parametrize("link", [{}, {"drop": 0.3, "delay": 2}, {"participation": 0.7}])
+def test_published_asy_sonata_reaches_the_minimiser_on_imperfect_links(link):
+    p = problem()
+    options = p.options | link | {"method": "asy-sonata", "x0": p.x0, "rounds": 20_000}
+    run = solve(**options, parameters={"preset": "published", "alpha": "0.5/L"}, tol=1e-12)
+    assert run.status == "converged"
+    np.testing.assert_allclose(run.iterates - run.minimiser, 0, atol=1e-4)
+
+
+@given(st.integers(0, 999), st.sampled_from([0, 0.5]))
+def test_gradient_push_mixes_first_on_a_digraph(seed, decay):
+    p = problem(seed)
+    (_, C), u, y = irregular_digraph(seed, p.m), p.x0, np.ones((p.m, 1))
+    for k in range(1, STEPS + 1):
+        w, y = C @ u, C @ y
+        u = w - 0.1 / p.L / k**decay * p.g(w / y)
+    network = {"weights": C, "graph": None, "directed": True}
+    require_equal(iterates(p, "gradient-push", p.x0, network, decay=decay), w / y)
+
+
+@pytest.mark.parametrize("graph", [None, nx.cycle_graph(8)], ids=["irregular", "ring"])
+def test_opapc_reports_x(graph):
+    p = problem(graph=graph)
+    require_equal(iterates(p, "opapc"), dense.opapc_x_and_xf(p, STEPS)[0])
 
 
 def test_dsgt_adapts_and_then_combines_both_vectors():
@@ -144,8 +214,8 @@ def test_acc_gt_mixes_its_tracker_by_the_matrix_of_the_same_round():
     require_equal(iterates(p, "acc-gt", options={"weights": matrices, "graph": None}), x)
 
 
-SAME_RULE = ("acc-dngd", "dgd", "gradient-tracking", "nids", "apapc", "opapc", "mudag", "lead")
-SAME_RULE += ("push-pull", "push-diging", "gradient-push", "asy-sonata", "msda")
+SAME_RULE = ("acc-dngd", "dgd", "gradient-tracking", "nids", "apapc", "mudag", "lead")
+SAME_RULE += ("push-pull", "push-diging", "msda")
 
 
 @pytest.mark.parametrize("graph", [None, nx.cycle_graph(8)], ids=["irregular", "ring"])
@@ -187,7 +257,7 @@ def test_ada_takes_nesterov_steps_within_the_dual_ascent():
     require_equal(iterates(p, "ada", T_k=inner), x)
 
 
-@pytest.mark.parametrize(("method", "says"), [("d2", True), ("nids", False), ("opapc", True)])
+@pytest.mark.parametrize(("method", "says"), [("d2", True), ("nids", False), ("lead", True)])
 def test_a_known_departure_from_a_source_is_noted(method, says):
     for preset in ("published", "default"):
         run = solve(**problem().options, method=method, parameters={"preset": preset}, rounds=1)

@@ -200,7 +200,7 @@ def _papc(p, K, P, tau):
         y = y + P @ (x - eta * (d + y)) / (1 + eta * p.mu) / eta
         new = (x - eta * (d + y)) / (1 + eta * p.mu)
         x, xf = new, xg + 2 * tau / (2 - tau) * (new - x)
-    return xf
+    return x, xf
 
 
 def chi(p):
@@ -209,10 +209,14 @@ def chi(p):
 
 
 def apapc(p, K):
-    return _papc(p, K, p.G / np.linalg.norm(p.G, 2), min(1, sqrt(chi(p) * p.mu / p.L) / 2))
+    return _papc(p, K, p.G / np.linalg.norm(p.G, 2), min(1, sqrt(chi(p) * p.mu / p.L) / 2))[1]
 
 
 def opapc(p, K):
+    return opapc_x_and_xf(p, K)[1]
+
+
+def opapc_x_and_xf(p, K):
     P, r = chebyshev_gossip(p)
     P = P * (1 + r**2) / (1 + r) ** 2
     return _papc(p, K, P, min(1, (1 + r) / (2 * sqrt(p.L / p.mu) * (1 - r))))

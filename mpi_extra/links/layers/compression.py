@@ -12,10 +12,11 @@ from ...errors import InputError
 from ...layers import Assumption
 from ...methods import is_built_in_class
 from ...methods.base import Constants, Method
+from ...methods.published import sparsifies_at_full_precision
 from ...options import LinkOptions
 from ...plugins import is_user_code
 from ...streams import CounterRng, Purpose
-from ..compressors import Compressor, Single, compressor_for
+from ..compressors import Compressor, RandomEntries, Single, compressor_for
 from ..context import LinkContext
 from ..flow import Flow, Inbox, Message, OpenFlow
 from ..layer import LinkLayer
@@ -38,6 +39,9 @@ class Compression(EncodingLayer):
             self.violates = frozenset({Assumption.UNBIASED_COMPRESSION})
 
     def describe(self, method: Method[Any]) -> str:
+        is_sparsifier = isinstance(self._compressor, RandomEntries)
+        if is_sparsifier and sparsifies_at_full_precision(method):
+            return f"compressed by {self._rule} at full precision"
         return f"compressed by {self._rule}"
 
     def constants(self, constants: Constants, method: Method[Any], dim: int) -> Constants:
@@ -45,7 +49,7 @@ class Compression(EncodingLayer):
 
     def notes(self, dim: int) -> list[str]:
         if self._compressor.keeps_all_of(dim):
-            return [f"{self._rule} keeps all {dim} entries, so it only rounds them to float32."]
+            return [f"{self._rule} keeps all {dim} entries, so it sparsifies nothing."]
         return []
 
     def imperfections(self, dim: int) -> dict[str, str]:
@@ -73,6 +77,8 @@ class Compression(EncodingLayer):
             if not self._compressor.has_unbiased_form:
                 raise InputError(f"the method needs unbiased compression, not {self._rule}.")
             return replace(self._compressor, unbiased=True)
+        if message.full_precision and message.context.message_type is np.float64:
+            return replace(self._compressor, value_type=np.float64)
         return Single() if holds_scalars(message, part) else self._compressor
 
 
