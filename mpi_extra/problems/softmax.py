@@ -13,6 +13,8 @@ from .base import Block
 from .linear import Shard, as_dense, single_weights, squared_norm
 from .rows import LinearRows, Rows
 
+_ROWS_OF_A_STRIP = 1024
+
 
 def softmax_losses(scores: Array, classes: Array) -> Array:
     own = np.take_along_axis(scores, classes.astype(np.intp)[:, None], axis=1)
@@ -35,6 +37,18 @@ def _row_slopes(scores: Array, classes: Array) -> Array:
     return np.asarray(_probabilities(scores) - (classes == np.arange(scores.shape[1])))
 
 
+def _dense_hessian(rows: Array, p: Array) -> Array:
+    """The sum over the rows a of (diag(p) - p p^T) kron (a a^T)."""
+    width = rows.shape[1]
+    weighted = (p[:, :, None] * rows[:, None]).reshape(len(rows), -1)
+    hessian = -(weighted.T @ weighted)
+    for k in range(p.shape[1]):
+        # Formed anew, since p - p^2 would cancel where p is near 1.
+        own = slice(k * width, (k + 1) * width)
+        hessian[own, own] = weighted[:, own].T @ (rows * (1 - p[:, k, None]))
+    return np.asarray(hessian)
+
+
 class SoftmaxBlock(Block):
     """A target is its class's index in the sorted classes."""
 
@@ -50,7 +64,7 @@ class SoftmaxBlock(Block):
         self._parts = [self._rows[span] for span in self._spans]
         self._targets = np.concatenate([shard.targets for shard in shards])
         self._own = np.arange(len(self._targets)), self._targets.astype(np.intp)
-        self._shape = classes, self._rows.shape[1]
+        self.shape = classes, self._rows.shape[1]
         self.dim, self.convexity = classes * self._rows.shape[1], mu
         self.smoothness = max(map(squared_norm, self._parts)) / 2 + mu
         self._total_ridge, self.row_count = mu * len(shards), len(self._targets)
@@ -60,11 +74,11 @@ class SoftmaxBlock(Block):
         firsts, ends = np.array([(span.start, span.stop) for span in self._spans], np.intp).T.copy()
         layout = Layout(self._rows, firsts, ends - firsts)
         loss = _row_losses, _row_slopes, 0.5
-        return LinearRows(layout, self._targets, *loss, self._shape[0], self.convexity)
+        return LinearRows(layout, self._targets, *loss, self.shape[0], self.convexity)
 
     def gradient(self, x: Array) -> Array:
         """Each agent has products of its own, so that it rounds alike on any rank."""
-        weights = np.ascontiguousarray(x, float).reshape(len(x), *self._shape)
+        weights = np.ascontiguousarray(x, float).reshape(len(x), *self.shape)
         scores = [rows @ own.T for rows, own in zip(self._parts, weights, strict=True)]
         slopes = self._slopes(np.concatenate(scores))
         gradient = self.convexity * weights
@@ -88,14 +102,33 @@ class SoftmaxBlock(Block):
         rows, p = self._rows.astype(np.float32), single_weights(_probabilities(self._scores(point)))
 
         def product(direction: Array) -> Array:
-            moved = rows @ direction.reshape(self._shape).T.astype(np.float32)
+            moved = rows @ direction.reshape(self.shape).T.astype(np.float32)
             weighted = p * (moved - np.einsum("ij,ij->i", p, moved)[:, None])
             return np.asarray(np.ravel(weighted.T @ rows) + self._total_ridge * direction)
 
         return product
 
+    def total_gram_product(self, basis: Array) -> Array:
+        """A^T A times a matrix with a row for each feature."""
+        return np.asarray(self._rows.T @ (self._rows @ basis))
+
+    def projected_hessian(self, basis: Array) -> Callable[[Array], Array]:
+        """The Hessian at any point, in single precision, where each class's weights move only
+        along the columns of `basis`."""
+        projected = (self._rows @ basis).astype(np.float32)
+        ridge = np.kron(np.eye(self.shape[0]), self._total_ridge * (basis.T @ basis))
+
+        def hessian_at(point: Array) -> Array:
+            p, hessian = single_weights(_probabilities(self._scores(point))), ridge.copy()
+            for first in range(0, len(p), _ROWS_OF_A_STRIP):
+                strip = slice(first, first + _ROWS_OF_A_STRIP)
+                hessian += _dense_hessian(projected[strip], p[strip])
+            return np.asarray(hessian)
+
+        return hessian_at
+
     def total_hessian(self, point: Array) -> Array:
-        p, rows, (classes, width) = _probabilities(self._scores(point)), self._rows, self._shape
+        p, rows, (classes, width) = _probabilities(self._scores(point)), self._rows, self.shape
         hessian = np.empty((classes, width, classes, width))
         for j in range(classes):
             for k in range(j + 1):
@@ -109,15 +142,15 @@ class SoftmaxBlock(Block):
 
     def of_agents(self, chosen: Flags) -> Block:
         shards = [Shard(self._rows[span], self._targets[span]) for span in self._spans]
-        return SoftmaxBlock(list(compress(shards, chosen)), self._shape[0], self.convexity)
+        return SoftmaxBlock(list(compress(shards, chosen)), self.shape[0], self.convexity)
 
     def essential(self, direction: Array) -> Array:
         """Adding one vector to every class's weights changes only the ridge term."""
-        weights = direction.reshape(self._shape)
+        weights = direction.reshape(self.shape)
         return direction if self.convexity else np.ravel(weights - weights.mean(axis=0))
 
     def _scores(self, point: Array) -> Array:
-        return np.asarray(self._rows @ point.reshape(self._shape).T)
+        return np.asarray(self._rows @ point.reshape(self.shape).T)
 
     def _slopes(self, scores: Array) -> Array:
         slopes = _probabilities(scores)

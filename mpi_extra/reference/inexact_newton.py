@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..problems.base import Block
 from .curvature import Query
 from .newton import Found, negligible_gap
+from .preconditioner import Preconditioner, preconditioners
 
 _MOST_STEPS, _MOST_PRODUCTS_OF_A_STEP = 40, 300
 _RELATIVE_DISTANCE = 1e-11
@@ -33,22 +34,20 @@ class RoughHessian:
             return self._product(direction)
 
 
-def inexact_newton(query: Query, rough: Query, block: Block) -> Found:
+def inexact_newton(query: Query, rough: Query, projected: Query | None, block: Block) -> Found:
     """Strong convexity proves that the answer is close. Without that proof, it has no value."""
     x, mu = np.zeros(block.dim), block.convexity
     start = value = float(query("total_value", x)[0])
     gradient = query("total_gradient", x)
     first_norm = norm = float(np.linalg.norm(gradient))
-    # Only outlying entries are evened out, or the many eigenvalues near mu would be scattered.
-    diagonal = query("total_hessian_diagonal", x)
-    scales = np.maximum(diagonal, 3 * np.quantile(diagonal, 0.75))
+    preconditioner_at = preconditioners(query, projected, block)
     for _ in range(_MOST_STEPS):
         negligible = negligible_gap(start, value, block.precision)
         enough = min(np.sqrt(mu * negligible), _RELATIVE_DISTANCE * mu * float(np.linalg.norm(x)))
         if norm <= enough:
             return Found(x, value)
         residual = max(norm * min(0.5, np.sqrt(norm / first_norm)), enough / 2)
-        step = _solved(rough, x, -gradient, scales, residual)
+        step = _solved(rough, x, -gradient, preconditioner_at(x), residual)
         if step is None:
             break
         length, slope = 1.0, float(gradient @ step)
@@ -67,7 +66,9 @@ def inexact_newton(query: Query, rough: Query, block: Block) -> Found:
     return Found(x, None)
 
 
-def _solved(rough: Query, x: Array, wanted: Array, scales: Array, residual: float) -> Array | None:
+def _solved(
+    rough: Query, x: Array, wanted: Array, preconditioner: Preconditioner, residual: float
+) -> Array | None:
     """None where this preconditioner or single precision does not suffice."""
     from scipy.sparse.linalg import LinearOperator, cg
 
@@ -79,6 +80,6 @@ def _solved(rough: Query, x: Array, wanted: Array, scales: Array, residual: floa
             wanted / size,
             rtol=residual / size,
             maxiter=_MOST_PRODUCTS_OF_A_STEP,
-            M=LinearOperator(shape, lambda v: v * (scales.min() / scales), dtype=float),
+            M=LinearOperator(shape, preconditioner, dtype=float),
         )
     return None if failure or not np.isfinite(step).all() else np.asarray(size * step)

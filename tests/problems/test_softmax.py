@@ -77,6 +77,10 @@ def test_derivatives_and_smoothness(row_counts, classes, is_sparse, seed):
         [block.total_hessian_product(x, d), hessian @ d], [bent] * 2, atol=1e-6
     )
     np.testing.assert_allclose(block.total_hessian_diagonal(x), np.diag(hessian))
+    basis = random.normal(size=(3, 2))
+    of_all_classes = np.kron(np.eye(classes), basis)
+    projected = of_all_classes.T @ hessian @ of_all_classes
+    np.testing.assert_allclose(block.projected_hessian(basis)(x), projected, atol=1e-4)
 
 
 def test_without_a_ridge_there_is_an_optimum_but_no_one_minimiser():
