@@ -8,7 +8,7 @@ from ..errors import InputError
 
 CHOICE = "MPI_EXTRA_KERNELS"
 # Raised here and in c/module.c when a call between the two changes, to catch a stale build.
-_INTERFACE = 12
+_INTERFACE = 13
 
 
 def _load() -> tuple[ModuleType | None, str]:

@@ -8,6 +8,7 @@ from itertools import accumulate, compress, pairwise
 import numpy as np
 
 from ..arrays import Array, Flags, Matrix
+from ..kernels import skinny
 from ..kernels.batches import Layout
 from .base import Block
 from .linear import Shard, as_dense, single_weights, squared_norm
@@ -56,7 +57,7 @@ class SoftmaxBlock(Block):
         parts = [shard.features for shard in shards]
         self._spans = [slice(*s) for s in pairwise(accumulate([0, *(p.shape[0] for p in parts)]))]
         if isinstance(parts[0], np.ndarray):
-            self._rows: Matrix = np.ascontiguousarray(np.concatenate(parts))
+            self._rows: Matrix = np.ascontiguousarray(np.concatenate(parts), float)
         else:
             from scipy import sparse
 
@@ -79,11 +80,13 @@ class SoftmaxBlock(Block):
     def gradient(self, x: Array) -> Array:
         """Each agent has products of its own, so that it rounds alike on any rank."""
         weights = np.ascontiguousarray(x, float).reshape(len(x), *self.shape)
-        scores = [rows @ own.T for rows, own in zip(self._parts, weights, strict=True)]
+        scores = [
+            skinny.product(rows, own.T) for rows, own in zip(self._parts, weights, strict=True)
+        ]
         slopes = self._slopes(np.concatenate(scores))
         gradient = self.convexity * weights
         for own, rows, span in zip(gradient, self._parts, self._spans, strict=True):
-            own += slopes[span].T @ rows
+            own += skinny.transposed_product(rows, slopes[span]).T
         return np.asarray(gradient.reshape(x.shape))
 
     def total_value(self, point: Array) -> float:
@@ -150,7 +153,7 @@ class SoftmaxBlock(Block):
         return direction if self.convexity else np.ravel(weights - weights.mean(axis=0))
 
     def _scores(self, point: Array) -> Array:
-        return np.asarray(self._rows @ point.reshape(self.shape).T)
+        return skinny.product(self._rows, point.reshape(self.shape).T)
 
     def _slopes(self, scores: Array) -> Array:
         slopes = _probabilities(scores)
@@ -158,4 +161,4 @@ class SoftmaxBlock(Block):
         return slopes
 
     def _pulled_back(self, by_row: Array) -> Array:
-        return np.asarray(by_row.T @ self._rows).ravel()
+        return skinny.transposed_product(self._rows, by_row).T.ravel()

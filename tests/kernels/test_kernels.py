@@ -16,6 +16,7 @@ from scipy import sparse
 from stepping import started
 
 from mpi_extra import InputError, Method, kernels, solve
+from mpi_extra.kernels import skinny
 from mpi_extra.kernels.formulas import either, fused
 from mpi_extra.kernels.sums import row_sums
 from mpi_extra.kernels.top_k import largest_changes
@@ -322,3 +323,17 @@ def test_top_k_is_that_of_a_stable_sort(width, share_kept, share_tied, has_nan, 
     np.testing.assert_array_equal(
         on_every_instruction_set(found) if kernels.compiled else found(), expected
     )
+
+
+@given(st.sampled_from([0, 1, 4, 7, 16, 35, 1030]), sizes, st.integers(1, 18), seeds)
+def test_products_with_few_columns_equal_numpys(height, width, columns, seed):
+    random = np.random.default_rng(seed)
+    rows, right = random.normal(size=(height, width)), random.normal(size=(width, columns))
+    run = on_every_instruction_set if kernels.compiled else lambda compute: compute()
+    found = run(lambda: skinny.product(rows, right))
+    np.testing.assert_allclose(found, rows @ right, rtol=0, atol=1e-11)
+    for back in (
+        run(lambda: skinny.transposed_product(rows, found)),
+        run(lambda: skinny.product(rows.T.copy(), found)),
+    ):
+        np.testing.assert_allclose(back, rows.T @ found, rtol=0, atol=1e-9)

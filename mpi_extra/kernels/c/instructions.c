@@ -3,6 +3,7 @@
 
 /* TOGETHER rows share each load of x, and TILE vectors of a weighted sum stay in registers. */
 enum { PARTS = 8, TOGETHER = 5, TILE = 8, SHORT_ROW = 4096 };
+enum { PRODUCT_ROWS = 4, PRODUCT_VECTORS = 3 };
 /* In entries. Arrays too long for a core's own caches are fetched ahead as they are read. */
 enum { LONG_ARRAY = 1 << 15, FETCHED_AHEAD = 256 };
 
@@ -39,7 +40,8 @@ HOT void evaluate_singly(const Step *steps, npy_intp count, const Operands *oper
 
 #define LOOPS(set) (Loops){dense_gradient_##set, weigh_##set, evaluate_##set, \
                            quantize_##set, add_quantized_##set, add_singles_##set, \
-                           put_sizes_##set, count_reaching_##set}
+                           put_sizes_##set, count_reaching_##set, add_product_##set, \
+                           sizeof(Vector_##set) / sizeof(double)}
 Loops loops;
 
 /* Takes the widest set that the processor has, of at most `bits`, and gives its name. */

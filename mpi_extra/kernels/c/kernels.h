@@ -76,6 +76,8 @@ typedef struct {
     double *array[MOST_OPERANDS], number[MOST_OPERANDS];
 } Operands;
 typedef struct { const double *weights; const npy_intp *columns; npy_intp length; } Row;
+/* The sizes of a product, and the strides of its left factor. */
+typedef struct { npy_intp rows, terms, columns, row_stride, term_stride; } Product;
 
 typedef struct {
     void (*dense_gradient)(const Gradient *f, npy_intp agent, const double *x, double *out);
@@ -87,6 +89,8 @@ typedef struct {
                         npy_intp size, const double *x, double *out);
     Extremes (*put_sizes)(const double *x, const double *h, npy_intp width, double *sizes);
     npy_intp (*count_reaching)(const double *sizes, npy_intp width, double threshold);
+    void (*add_product)(Product sizes, const double *left, const double *right, double *out);
+    int width;
 } Loops;
 
 extern Loops loops;
@@ -127,6 +131,8 @@ PyObject *add_quantized(PyObject *module, PyObject *given);
 PyObject *largest_changes(PyObject *module, PyObject *given);
 PyObject *update_running_sums(PyObject *module, PyObject *given);
 PyObject *mix_singles(PyObject *module, PyObject *given);
+PyObject *skinny_product(PyObject *module, PyObject *given);
+PyObject *vector_width(PyObject *module, PyObject *unused);
 PyObject *draw_rows(PyObject *module, PyObject *given);
 PyObject *scores(PyObject *gradient, PyObject *given);
 PyObject *pulled_back(PyObject *gradient, PyObject *given);

@@ -230,6 +230,38 @@ static TARGET npy_intp NAMED(count_reaching)(const double *sizes, npy_intp width
     return count;
 }
 
+/* So many rows by so many vectors of a product stay in registers. */
+INLINED void NAMED(add_product_tile)(Product sizes, int rows, int vectors, const double *left,
+                                     const double *right, double *out) {
+    Vector sums[PRODUCT_ROWS][PRODUCT_VECTORS] = {{{0}}};
+    for (npy_intp t = 0; t < sizes.terms; t++, left += sizes.term_stride, right += sizes.columns)
+        UNROLLED for (int r = 0; r < rows; r++)
+            UNROLLED for (int v = 0; v < vectors; v++)
+                sums[r][v] += left[r * sizes.row_stride] * AT(right + v * WIDTH);
+    UNROLLED for (int r = 0; r < rows; r++)
+        UNROLLED for (int v = 0; v < vectors; v++) AT(out + r * sizes.columns + v * WIDTH) += sums[r][v];
+}
+
+INLINED void NAMED(add_product_rows)(Product sizes, int rows, const double *left,
+                                     const double *right, double *out) {
+    npy_intp j = 0;
+    for (; j + PRODUCT_VECTORS * WIDTH <= sizes.columns; j += PRODUCT_VECTORS * WIDTH)
+        NAMED(add_product_tile)(sizes, rows, PRODUCT_VECTORS, left, right + j, out + j);
+    if (j + 2 * WIDTH == sizes.columns) NAMED(add_product_tile)(sizes, rows, 2, left, right + j, out + j);
+    else if (j < sizes.columns) NAMED(add_product_tile)(sizes, rows, 1, left, right + j, out + j);
+}
+
+/* out += left times right, whose rows are whole vectors. */
+static TARGET void NAMED(add_product)(Product sizes, const double *left, const double *right,
+                                      double *out) {
+    npy_intp row = 0;
+    for (; row + PRODUCT_ROWS <= sizes.rows; row += PRODUCT_ROWS)
+        NAMED(add_product_rows)(sizes, PRODUCT_ROWS, left + row * sizes.row_stride, right,
+                                out + row * sizes.columns);
+    for (; row < sizes.rows; row++)
+        NAMED(add_product_rows)(sizes, 1, left + row * sizes.row_stride, right, out + row * sizes.columns);
+}
+
 #undef Vector
 #undef WIDTH
 #undef TARGET

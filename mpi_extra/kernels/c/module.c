@@ -8,6 +8,8 @@ static PyMethodDef functions[] = {
     {"largest_changes", largest_changes, METH_VARARGS},
     {"update_running_sums", update_running_sums, METH_VARARGS},
     {"mix_singles", mix_singles, METH_VARARGS},
+    {"skinny_product", skinny_product, METH_VARARGS},
+    {"vector_width", vector_width, METH_NOARGS},
     {"draw_rows", draw_rows, METH_VARARGS},
     {"row_sums", FAST(row_sums), METH_FASTCALL},
     {"wait_briefly", FAST(wait_briefly), METH_FASTCALL},
@@ -23,7 +25,7 @@ PyMODINIT_FUNC PyInit__compiled(void) {
     if (module && (PyModule_AddType(module, &FormulaType) || PyModule_AddType(module, &MixingPlanType) ||
                    PyModule_AddType(module, &GradientType) ||
                    PyModule_AddType(module, &RequestsType) || PyModule_AddType(module, &RoundsType) ||
-                   PyModule_AddIntConstant(module, "INTERFACE", 12)))
+                   PyModule_AddIntConstant(module, "INTERFACE", 13)))
         Py_CLEAR(module);
     return module;
 }
