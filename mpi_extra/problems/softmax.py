@@ -69,6 +69,7 @@ class SoftmaxBlock(Block):
         self.dim, self.convexity = classes * self._rows.shape[1], mu
         self.smoothness = max(map(squared_norm, self._parts)) / 2 + mu
         self._total_ridge, self.row_count = mu * len(shards), len(self._targets)
+        self._last_point = self._last_scores = np.empty(0)
 
     @cached_property
     def by_rows(self) -> Rows:
@@ -107,7 +108,7 @@ class SoftmaxBlock(Block):
         def product(direction: Array) -> Array:
             moved = rows @ direction.reshape(self.shape).T.astype(np.float32)
             weighted = p * (moved - np.einsum("ij,ij->i", p, moved)[:, None])
-            return np.asarray(np.ravel(weighted.T @ rows) + self._total_ridge * direction)
+            return np.asarray(np.ravel((rows.T @ weighted).T) + self._total_ridge * direction)
 
         return product
 
@@ -153,7 +154,11 @@ class SoftmaxBlock(Block):
         return direction if self.convexity else np.ravel(weights - weights.mean(axis=0))
 
     def _scores(self, point: Array) -> Array:
-        return skinny.product(self._rows, point.reshape(self.shape).T)
+        """The last are kept, since a value, a gradient and a Hessian often share their point."""
+        if not np.array_equal(point, self._last_point):
+            self._last_scores = skinny.product(self._rows, point.reshape(self.shape).T)
+            self._last_point = point.copy()
+        return self._last_scores
 
     def _slopes(self, scores: Array) -> Array:
         slopes = _probabilities(scores)
