@@ -42,11 +42,11 @@ def _dense_hessian(rows: Array, p: Array) -> Array:
     """The sum over the rows a of (diag(p) - p p^T) kron (a a^T)."""
     width = rows.shape[1]
     weighted = (p[:, :, None] * rows[:, None]).reshape(len(rows), -1)
-    hessian = -(weighted.T @ weighted)
+    hessian, others = -(weighted.T @ weighted), p @ (1 - np.eye(p.shape[1], dtype=p.dtype))
     for k in range(p.shape[1]):
-        # Formed anew, since p - p^2 would cancel where p is near 1.
+        # From the other classes' sum, since 1 - p would cancel where p is near 1.
         own = slice(k * width, (k + 1) * width)
-        hessian[own, own] = weighted[:, own].T @ (rows * (1 - p[:, k, None]))
+        hessian[own, own] = weighted[:, own].T @ (rows * others[:, k, None])
     return np.asarray(hessian)
 
 
@@ -84,7 +84,8 @@ class SoftmaxBlock(Block):
         scores = [
             skinny.product(rows, own.T) for rows, own in zip(self._parts, weights, strict=True)
         ]
-        slopes = self._slopes(np.concatenate(scores))
+        slopes = _probabilities(np.concatenate(scores))
+        slopes[self._own] -= 1
         gradient = self.convexity * weights
         for own, rows, span in zip(gradient, self._parts, self._spans, strict=True):
             own += skinny.transposed_product(rows, slopes[span]).T
@@ -95,7 +96,11 @@ class SoftmaxBlock(Block):
         return float(losses.sum() + self._total_ridge / 2 * (point @ point))
 
     def total_gradient(self, point: Array) -> Array:
-        return self._pulled_back(self._slopes(self._scores(point))) + self._total_ridge * point
+        slopes = _probabilities(self._scores(point))
+        # p - 1 as the other classes' sum keeps the digits that the reference solve needs.
+        slopes[self._own] = 0
+        slopes[self._own] = -slopes.sum(axis=1)
+        return self._pulled_back(slopes) + self._total_ridge * point
 
     def total_hessian_product(self, point: Array, direction: Array) -> Array:
         p, moved = _probabilities(self._scores(point)), self._scores(direction)
@@ -104,9 +109,12 @@ class SoftmaxBlock(Block):
 
     def rough_hessian(self, point: Array) -> Callable[[Array], Array]:
         rows, p = self._rows.astype(np.float32), single_weights(_probabilities(self._scores(point)))
+        likeliest = np.arange(len(p)), p.argmax(axis=1)
 
         def product(direction: Array) -> Array:
             moved = rows @ direction.reshape(self.shape).T.astype(np.float32)
+            # A shift changes nothing, but this one avoids cancellation where p is near 1.
+            moved -= moved[likeliest][:, None]
             weighted = p * (moved - np.einsum("ij,ij->i", p, moved)[:, None])
             return np.asarray(np.ravel((rows.T @ weighted).T) + self._total_ridge * direction)
 
@@ -159,11 +167,6 @@ class SoftmaxBlock(Block):
             self._last_scores = skinny.product(self._rows, point.reshape(self.shape).T)
             self._last_point = point.copy()
         return self._last_scores
-
-    def _slopes(self, scores: Array) -> Array:
-        slopes = _probabilities(scores)
-        slopes[self._own] -= 1
-        return slopes
 
     def _pulled_back(self, by_row: Array) -> Array:
         return skinny.transposed_product(self._rows, by_row).T.ravel()

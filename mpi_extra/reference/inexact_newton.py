@@ -14,9 +14,11 @@ from .curvature import Query
 from .newton import Found, negligible_gap
 from .preconditioner import Preconditioner, preconditioners
 
-_MOST_STEPS, _MOST_PRODUCTS_OF_A_STEP = 40, 300
+_MOST_STEPS, _MOST_PRODUCTS_OF_A_STEP = 60, 300
 _RELATIVE_DISTANCE = 1e-11
 _SHORTEST_STEP = 1e-4
+# Single precision gives no more.
+_LEAST_FORCING_TERM = 1e-4
 
 
 class RoughHessian:
@@ -39,14 +41,14 @@ def inexact_newton(query: Query, rough: Query, projected: Query | None, block: B
     x, mu = np.zeros(block.dim), block.convexity
     start = value = float(query("total_value", x)[0])
     gradient = query("total_gradient", x)
-    first_norm = norm = float(np.linalg.norm(gradient))
+    first_norm = last_norm = norm = float(np.linalg.norm(gradient))
     preconditioner_at = preconditioners(query, projected, block)
     for _ in range(_MOST_STEPS):
         negligible = negligible_gap(start, value, block.precision)
         enough = min(np.sqrt(mu * negligible), _RELATIVE_DISTANCE * mu * float(np.linalg.norm(x)))
         if norm <= enough:
             return Found(x, value)
-        residual = max(norm * min(0.5, np.sqrt(norm / first_norm)), enough / 2)
+        residual = max(norm * _forcing_term(norm, last_norm, first_norm), enough / 2)
         step = _solved(rough, x, -gradient, preconditioner_at(x), residual)
         if step is None:
             break
@@ -64,6 +66,13 @@ def inexact_newton(query: Query, rough: Query, projected: Query | None, block: B
         if not has_fallen and norm > max(last_norm / 2, enough):
             break
     return Found(x, None)
+
+
+def _forcing_term(norm: float, last_norm: float, first_norm: float) -> float:
+    """The inner solve's relative residual. Eisenstat and Walker's second choice keeps it loose
+    while Newton's method still converges linearly, as it long does on separable classes."""
+    wanted = max(float(np.sqrt(norm / first_norm)), 0.9 * (norm / last_norm) ** 2)
+    return min(max(wanted, _LEAST_FORCING_TERM), 0.5)
 
 
 def _solved(

@@ -70,6 +70,15 @@ def test_the_second_level_saves_most_hessian_products(monkeypatch, fallbacks):
     assert 3 * with_both_levels < len(products) and not fallbacks
 
 
+def test_separable_classes_with_a_tiny_ridge_need_no_fallback(fallbacks):
+    features, targets = correlated_classes(150, 160, 4)
+    found = reference_of(features, targets, loss="softmax", mu=1e-8).minimiser.reshape(4, 160)
+    scores = (features @ found.T).astype(np.longdouble)
+    errors = softmax(scores, axis=1) - np.eye(4)[targets]
+    np.testing.assert_allclose(errors.T @ features / (AGENTS * 1e-8), -found, atol=1e-6)
+    assert not fallbacks
+
+
 @pytest.mark.filterwarnings("ignore:the features are unscaled")
 @pytest.mark.parametrize(
     ("rows", "width", "classes", "scale"),
