@@ -42,11 +42,13 @@ def _dense_hessian(rows: Array, p: Array) -> Array:
     """The sum over the rows a of (diag(p) - p p^T) kron (a a^T)."""
     width = rows.shape[1]
     weighted = (p[:, :, None] * rows[:, None]).reshape(len(rows), -1)
-    hessian, others = -(weighted.T @ weighted), p @ (1 - np.eye(p.shape[1], dtype=p.dtype))
+    hessian = -(weighted.T @ weighted)
+    # 1 - p is taken as the sum over the other classes, since it would cancel where p is near 1.
+    is_other_class = 1 - np.eye(p.shape[1], dtype=p.dtype)
+    complement = p @ is_other_class
     for k in range(p.shape[1]):
-        # From the other classes' sum, since 1 - p would cancel where p is near 1.
         own = slice(k * width, (k + 1) * width)
-        hessian[own, own] = weighted[:, own].T @ (rows * others[:, k, None])
+        hessian[own, own] = weighted[:, own].T @ (rows * complement[:, k, None])
     return np.asarray(hessian)
 
 
@@ -97,13 +99,14 @@ class SoftmaxBlock(Block):
 
     def total_gradient(self, point: Array) -> Array:
         slopes = _probabilities(self._scores(point))
-        # p - 1 as the other classes' sum keeps the digits that the reference solve needs.
+        # p - 1 is taken from the other classes' sum: the reference solve needs all its digits.
         slopes[self._own] = 0
         slopes[self._own] = -slopes.sum(axis=1)
         return self._pulled_back(slopes) + self._total_ridge * point
 
     def total_hessian_product(self, point: Array, direction: Array) -> Array:
-        p, moved = _probabilities(self._scores(point)), self._scores(direction)
+        p = _probabilities(self._scores(point))
+        moved = skinny.product(self._rows, direction.reshape(self.shape).T)
         weighted_scores = p * (moved - (p * moved).sum(axis=1, keepdims=True))
         return self._pulled_back(weighted_scores) + self._total_ridge * direction
 
@@ -162,7 +165,7 @@ class SoftmaxBlock(Block):
         return direction if self.convexity else np.ravel(weights - weights.mean(axis=0))
 
     def _scores(self, point: Array) -> Array:
-        """The last are kept, since a value, a gradient and a Hessian often share their point."""
+        """They are cached, since a value, a gradient and a Hessian often share their point."""
         if not np.array_equal(point, self._last_point):
             self._last_scores = skinny.product(self._rows, point.reshape(self.shape).T)
             self._last_point = point.copy()
