@@ -12,12 +12,12 @@ from ..arrays import Array
 from ..problems.base import Block
 from .curvature import Query
 from .newton import Found, negligible_gap
-from .preconditioner import Preconditioner, preconditioners
+from .preconditioner import Preconditioner
 
 _MOST_STEPS, _MOST_PRODUCTS_OF_A_STEP = 60, 300
 _RELATIVE_DISTANCE = 1e-11
 _SHORTEST_STEP = 1e-4
-# Single precision gives no more.
+# Products in single precision cannot reach a smaller relative residual.
 _LEAST_FORCING_TERM = 1e-4
 
 
@@ -36,13 +36,14 @@ class RoughHessian:
             return self._product(direction)
 
 
-def inexact_newton(query: Query, rough: Query, projected: Query | None, block: Block) -> Found:
+def inexact_newton(
+    query: Query, rough: Query, preconditioner_at: Callable[[Array], Preconditioner], block: Block
+) -> Found:
     """Strong convexity proves that the answer is close. Without that proof, it has no value."""
     x, mu = np.zeros(block.dim), block.convexity
     start = value = float(query("total_value", x)[0])
     gradient = query("total_gradient", x)
     first_norm = last_norm = norm = float(np.linalg.norm(gradient))
-    preconditioner_at = preconditioners(query, projected, block)
     for _ in range(_MOST_STEPS):
         negligible = negligible_gap(start, value, block.precision)
         enough = min(np.sqrt(mu * negligible), _RELATIVE_DISTANCE * mu * float(np.linalg.norm(x)))

@@ -8,7 +8,6 @@ import numpy as np
 from ..arrays import Array
 from ..problems.base import Block
 from ..problems.hosted import HostedProblem
-from ..problems.softmax import SoftmaxBlock
 from ..ranks.group import Group
 from .curvature import (
     Query,
@@ -19,7 +18,7 @@ from .curvature import (
 from .inexact_newton import RoughHessian, inexact_newton
 from .means import Means
 from .newton import LARGEST_DIRECT, Found, newton, persistent_newton, solved_by_hessian
-from .preconditioner import ProjectedHessian
+from .preconditioner import preconditioner_for
 
 if TYPE_CHECKING:
     from .composite import Multipliers
@@ -53,15 +52,13 @@ def find_optimum(group: Group, problem: HostedProblem, origin: Array, start: Arr
         composite = Multipliers(means.of_smooth_part, query_terms, block, problem.L)
 
     rough = means.add(RoughHessian(block), is_common=False)
-    projected = None
-    if isinstance(block, SoftmaxBlock):
-        projected = means.add(ProjectedHessian(block), is_common=False)
+    preconditioner = preconditioner_for(means, block)
 
     def minimise(query: Query, origin: Array) -> Found:
         if composite:
             return composite.solve(origin)
         if strongly_convex and block.convex and block.dim > LARGEST_DIRECT:
-            found = inexact_newton(query, rough, projected, block)
+            found = inexact_newton(query, rough, preconditioner.at, block)
             return newton(query, block, warm_start=found.x) if found.value is None else found
         return newton(query, block)
 
