@@ -1,11 +1,13 @@
 """Products of data rows with a matrix of few columns: the twin of c/skinny.c."""
 
+import math
+
 import numpy as np
 
 from ..arrays import Array, Matrix
 from . import compiled
 
-# With more, BLAS has enough work to repay its packing of the rows.
+# With more columns, BLAS has enough work to repay its packing of the rows.
 _MOST_COLUMNS = 16
 
 
@@ -29,6 +31,8 @@ def _is_for_the_kernel(rows: Matrix, skinny: Array) -> bool:
 def _in_c(rows: Matrix, is_transposed: bool, skinny: Array) -> Array:
     assert compiled
     terms, columns = skinny.shape
-    padded = np.zeros((terms, columns + -columns % compiled.vector_width()))
+    # The kernel works on whole SIMD vectors.
+    width = compiled.vector_width()
+    padded = np.zeros((terms, width * math.ceil(columns / width)))
     padded[:, :columns] = skinny
     return np.asarray(compiled.skinny_product(rows, is_transposed, padded))[:, :columns]

@@ -33,7 +33,7 @@ class Compressor(ABC):
     percent: float | None = None
     """Of the entries, in place of an amount."""
     value_type: type = np.float32
-    """That of the entries which a sparsifier keeps."""
+    """The type in which top-k and random-k send the entries that they keep."""
     has_unbiased_form = True
 
     @abstractmethod

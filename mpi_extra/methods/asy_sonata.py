@@ -17,20 +17,20 @@ class SonataState:
     """The agent's part of the tracked gradient."""
     last_gradient: Array
     pushed: Array
-    """The total of all that it has shared out."""
+    """The running sum of all that it has shared out."""
     heard: Array
-    """From each neighbour, its newest v and its total for this agent, side by side."""
+    """From each neighbour, its newest v and its running sum for this agent, side by side."""
 
 
 @dataclass
 class PublishedSonataState(SonataState):
     received: Array
-    """What the neighbours' totals gained in the last exchange. It joins s in the next step."""
+    """What the neighbours' running sums gained in the last exchange. The next step adds it to s."""
 
 
 @dataclass(frozen=True)
 class AsySonata(PublishedMethod[SonataState]):
-    """Push-pull on whatever was heard last. The tracker travels as a running total, so a message
+    """Push-pull on whatever was heard last. The tracker travels as a running sum, so a message
     that is late, lost or never sent is made good by the next.
 
     As published, an agent sends at the end of its step, its tracker starts at g(x0), and a
@@ -78,7 +78,7 @@ def _before_any_message(agent: Agent, v: Array) -> Array:
 
 
 def _exchange(agent: Agent, s: SonataState, v: Array) -> Array:
-    """Sends v and the totals. Gives what the neighbours' totals have gained."""
+    """Sends v and the running sums. Gives what the neighbours' running sums have gained."""
     shares, n = agent.neighbours().shares, v.shape[1]
     outgoing = np.empty_like(s.heard)
     outgoing[..., :n], outgoing[..., n:] = v[:, None], shares[..., None] * s.pushed[:, None]

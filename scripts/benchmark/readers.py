@@ -40,18 +40,20 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
+def timing_columns(pairs: list[tuple[float, float]]) -> str:
+    """Our median time, the baseline's, and the median ratio with its range."""
+    ratios = [mine / theirs for mine, theirs in pairs]
+    times = " | ".join(f"{median(column):.2f} s" for column in zip(*pairs, strict=True))
+    return f"{times} | {median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+
+
 def report(title: str, path: Path, baseline: Callable[[], object]) -> None:
     ours = partial(read_source, path, Options())
     pairs = [(seconds(ours), seconds(baseline)) for _ in range(REPEATS)]
-    ratios = [mine / theirs for mine, theirs in pairs]
     command = [sys.executable, "-c", PEAK, "--data", path, "--out", path.with_name("o"), "--force"]
     peak = float(subprocess.check_output(command))
-    times = " | ".join(f"{median(column):.2f} s" for column in zip(*pairs, strict=True))
-    print(
-        f"| {title}, {path.stat().st_size / 1e6:.0f} MB | {times} | {median(ratios):.2f} "
-        f"({min(ratios):.2f} to {max(ratios):.2f}) | {peak:.0f} MB |",
-        flush=True,
-    )
+    size = f"{path.stat().st_size / 1e6:.0f} MB"
+    print(f"| {title}, {size} | {timing_columns(pairs)} | {peak:.0f} MB |", flush=True)
 
 
 def main() -> None:

@@ -6,10 +6,9 @@ python scripts/benchmark/reference.py DATA.npz, for a file with the arrays X and
 import argparse
 import warnings
 from functools import partial
-from statistics import median
 
 import numpy as np
-from readers import seconds
+from readers import seconds, timing_columns
 from sklearn.linear_model import LogisticRegression
 from threadpoolctl import threadpool_limits
 
@@ -36,10 +35,7 @@ def main() -> None:
         with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
             # The first pair pays for the imports, and is left out.
             pairs = [(seconds(ours), seconds(baseline)) for _ in range(1 + given.repeats)][1:]
-        ratios = [mine / theirs for mine, theirs in pairs]
-        times = " | ".join(f"{median(column):.2f} s" for column in zip(*pairs, strict=True))
-        spread = f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
-        print(f"| {mu:g} | {times} | {spread} |", flush=True)
+        print(f"| {mu:g} | {timing_columns(pairs)} |", flush=True)
 
 
 if __name__ == "__main__":

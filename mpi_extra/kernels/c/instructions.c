@@ -3,6 +3,7 @@
 
 /* TOGETHER rows share each load of x, and TILE vectors of a weighted sum stay in registers. */
 enum { PARTS = 8, TOGETHER = 5, TILE = 8, SHORT_ROW = 4096 };
+/* The tile of a matrix product that stays in registers. */
 enum { PRODUCT_ROWS = 4, PRODUCT_VECTORS = 3 };
 /* In entries. Arrays too long for a core's own caches are fetched ahead as they are read. */
 enum { LONG_ARRAY = 1 << 15, FETCHED_AHEAD = 256 };

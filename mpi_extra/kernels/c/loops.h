@@ -230,7 +230,7 @@ static TARGET npy_intp NAMED(count_reaching)(const double *sizes, npy_intp width
     return count;
 }
 
-/* So many rows by so many vectors of a product stay in registers. */
+/* Adds one tile of the product, `rows` high and `vectors` wide, to out. */
 INLINED void NAMED(add_product_tile)(Product sizes, int rows, int vectors, const double *left,
                                      const double *right, double *out) {
     Vector sums[PRODUCT_ROWS][PRODUCT_VECTORS] = {{{0}}};
